@@ -1,0 +1,1 @@
+"""The firmware. Internal: only the wire protocol is a public interface."""

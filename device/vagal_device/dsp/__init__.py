@@ -1,0 +1,1 @@
+"""Signal processing: integers only, no hardware module, no allocation once running."""

@@ -1,0 +1,61 @@
+"""The `vagal` command. Each subcommand is the function `command` of the module with its name."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from vagal import __version__
+from vagal.errors import VagalError
+
+COMMANDS = (
+    "demo", "info", "detect", "analyze", "review", "compare", "export", "sleep", "stress", "trend",
+    "flash", "secret", "doctor", "scan", "record", "live", "sync", "simulate", "validate",
+)  # fmt: skip
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"vagal {__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Measure the autonomic nervous system from heartbeats. Not for diagnosis."""
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_about)
+    for name in names:
+        if find_spec(f"vagal.cli.{name}"):
+            app.command(name)(import_module(f"vagal.cli.{name}").command)
+    return app
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 a check failed, 2 bad input or no device."""
+    args = sys.argv[1:] if args is None else args
+    names = (args[0],) if args and args[0] in COMMANDS else COMMANDS
+    try:
+        build_app(names)(args, prog_name="vagal")
+    except VagalError as error:
+        print(f"vagal: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader left, as `head` does; Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
