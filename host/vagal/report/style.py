@@ -1,0 +1,235 @@
+"""The look of every plot. The colours are Okabe and Ito's, which colour-blind readers can tell."""
+
+from __future__ import annotations
+
+import io
+import logging
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, Locator, NullFormatter
+from numpy.typing import ArrayLike
+
+from vagal.data import Comment
+from vagal.report.fonts import plot_families
+
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+YELLOW = "#F0E442"
+GREY = "#8A939B"
+PALE = "#E4E8EC"
+INK = "#1D2730"
+
+STATE_COLOURS = {"baseline": GREY, "rest": SKY, "relaxed": GREEN, "stress": RED}
+SIGNAL_COLOURS = {"good": SKY, "noisy": ORANGE, "none": RED, "leads_off": PURPLE, "missing": INK}
+BAND_COLOURS = {"VLF": GREY, "LF": ORANGE, "HF": BLUE}
+
+WIDE_IN = 9.0
+HALF_IN = 4.4
+DPI = 160
+
+_MOST_COMMENT_LABELS = 24
+_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Figures made and saved inside take our style; the user's own settings stay as they are."""
+    settings: dict[Any, Any] = {
+        "font.family": list(plot_families()),
+        "font.size": 9,
+        "text.parse_math": False,  # a dollar in a comment is a dollar
+        "text.usetex": False,
+        "text.color": INK,
+        "axes.prop_cycle": mpl.cycler(color=[BLUE, ORANGE, GREEN, RED, SKY, PURPLE]),  # type: ignore[attr-defined]
+        "axes.edgecolor": GREY,
+        "axes.labelcolor": INK,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.titlesize": 10,
+        "axes.titlelocation": "left",
+        "axes.formatter.useoffset": False,
+        "axes.facecolor": "white",
+        "figure.facecolor": "white",
+        "grid.color": PALE,
+        "grid.linewidth": 0.6,
+        "xtick.color": GREY,
+        "ytick.color": GREY,
+        "xtick.labelcolor": INK,
+        "ytick.labelcolor": INK,
+        "lines.linewidth": 1.2,
+        "legend.frameon": False,
+        "legend.fontsize": 8,
+        "image.cmap": "viridis",
+        "agg.path.chunksize": 10000,
+        "pdf.fonttype": 42,
+    }
+    font_log = logging.getLogger("matplotlib.font_manager")
+    level = font_log.level
+    font_log.setLevel(logging.ERROR)  # the Japanese font has one weight, and it would say so
+    try:
+        with mpl.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Glyph .* missing")
+            yield
+    finally:
+        font_log.setLevel(level)
+
+
+def new_figure(height_in: float, width_in: float = WIDE_IN) -> Figure:
+    """A figure that needs no display. Call it inside `drawing`."""
+    figure = Figure(figsize=(width_in, height_in), dpi=DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def finish(figure: Figure) -> None:
+    """Line up the axis labels, and write logarithmic ticks as plain numbers."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+                axis.set_minor_formatter(NullFormatter())
+    figure.align_ylabels()
+
+
+def to_png(figure: Figure) -> bytes:
+    finish(figure)
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=DPI)
+    return stream.getvalue()
+
+
+def clock(time_s: float, *, hours: bool | None = None) -> str:
+    """Elapsed time as m:ss, or from an hour on as h:mm:ss."""
+    minutes, seconds = divmod(round(abs(time_s)), 60)
+    sign = "-" if round(time_s) < 0 else ""
+    if hours or (hours is None and minutes >= 60):
+        return f"{sign}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return f"{sign}{minutes}:{seconds:02}"
+
+
+class _ClockLocator(Locator):
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        start_s, end_s = self.axis.get_view_interval()
+        least_s = (end_s - start_s) / 11
+        step_s = next((s for s in _TICK_STEPS_S if s >= least_s), 86400 * np.ceil(least_s / 86400))
+        return list(np.arange(np.ceil(start_s / step_s) * step_s, end_s + 1e-9, step_s))
+
+
+def time_axis(axes: Axes, start_s: float, end_s: float) -> None:
+    """Label an x axis, whose data are seconds, with round clock times."""
+    axes.set_xlim(start_s, max(end_s, start_s + 1))
+    axes.xaxis.set_major_locator(_ClockLocator())
+    if end_s - start_s > 3600:
+        axes.xaxis.set_major_formatter(lambda time_s, _: clock(time_s, hours=True)[:-3])
+        axes.set_xlabel("Time (h:min)")
+    else:
+        hours = end_s > 3600
+        axes.xaxis.set_major_formatter(lambda time_s, _: clock(time_s, hours=hours))
+        axes.set_xlabel("Time (h:min:s)" if hours else "Time (min:s)")
+
+
+def legend_above(axes: Axes, handles: Sequence[Any] | None = None) -> None:
+    """A one-line legend over the right end of the panel, where it hides no data."""
+    handles = axes.get_legend_handles_labels()[0] if handles is None else handles
+    if handles:
+        axes.legend(
+            handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(handles),
+            borderaxespad=0, borderpad=0.15, handlelength=1.4, columnspacing=1.2,
+        )  # fmt: skip
+
+
+def word_band(
+    axes: Axes,
+    end_s: ArrayLike,
+    words: ArrayLike,
+    colours: Mapping[str, str],
+    *,
+    step_s: float = 5.0,
+    label: str = "",
+) -> None:
+    """A strip coloured by each row's word; a row covers the `step_s` before its `end_s`."""
+    ends, names = np.asarray(end_s, dtype=float), np.asarray(words)
+    handles = []
+    for word, colour in colours.items():
+        mine = ends[names == word]
+        if not len(mine):
+            continue
+        breaks = np.flatnonzero(np.diff(mine) > step_s * 1.01)
+        starts, stops = mine[np.r_[0, breaks + 1]] - step_s, mine[np.r_[breaks, -1]]
+        spans = list(zip(starts, stops - starts, strict=True))
+        axes.broken_barh(spans, (0, 1), facecolors=to_rgba(colour), linewidth=0)
+        handles.append(Patch(color=colour, label=word.replace("_", " ")))
+    axes.set(ylim=(0, 1), yticks=[])
+    axes.set_ylabel(label, rotation=0, ha="right", va="center")
+    axes.grid(False)
+    axes.spines["left"].set_visible(False)
+    legend_above(axes, handles)
+
+
+def mark_comments(panels: Sequence[Axes], comments: Sequence[Comment]) -> None:
+    """A line through every panel at each comment, with its text in the first. Set xlim first."""
+    start_s, end_s = panels[0].get_xlim()
+    shown = sorted((c for c in comments if start_s <= c.time_s <= end_s), key=lambda c: c.time_s)
+    crowded = len(shown) > _MOST_COMMENT_LABELS
+    for axes in panels[:1] if crowded else panels:
+        axes.vlines(
+            [c.time_s for c in shown], 0.94 if crowded else 0, 1, colors=INK, linewidths=0.6,
+            linestyles="-" if crowded else ":", transform=axes.get_xaxis_transform(),
+        )  # fmt: skip
+    if crowded:
+        return
+    rooms = np.diff([c.time_s for c in shown] + [end_s]) / (end_s - start_s)
+    upright = bool(np.any(rooms < 0.08))
+    for comment, room in zip(shown, rooms, strict=True):
+        if room < 0.012 and comment is not shown[-1]:
+            continue  # its neighbour's text would cover it
+        text = " ".join(comment.text.split())
+        letters = 18 if upright else int(room * (120 if text.isascii() else 68))
+        panels[0].annotate(
+            text if len(text) <= letters else text[: letters - 1] + "…",
+            (comment.time_s, 1), xycoords=("data", "axes fraction"), xytext=(3, -2),
+            textcoords="offset points", va="top", fontsize=7 if upright else 8.5,
+            rotation=90 if upright else 0, in_layout=False,
+            bbox={"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 1},
+        )  # fmt: skip
+
+
+def bland_altman(
+    axes: Axes, measured: ArrayLike, reference: ArrayLike, *, name: str, unit: str = ""
+) -> None:
+    """Measured minus reference against their mean, with the bias and 95% limits of agreement."""
+    ours, theirs = np.asarray(measured, dtype=float), np.asarray(reference, dtype=float)
+    known = np.isfinite(ours) & np.isfinite(theirs)
+    mean, difference = (ours + theirs)[known] / 2, (ours - theirs)[known]
+    in_unit = f" ({unit})" if unit else ""
+    axes.set(xlabel=f"Mean of the two{in_unit}", ylabel=f"Difference{in_unit}")
+    if len(difference) < 2:
+        axes.set(title=f"{name}\n", xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "Too few pairs", ha="center", color=GREY, transform=axes.transAxes)
+        return
+    bias, reach = difference.mean(), 1.96 * difference.std(ddof=1)
+    alpha = float(np.clip(12 / np.sqrt(len(mean)), 0.15, 0.8))
+    axes.plot(mean, difference, ".", color=BLUE, markersize=4, markeredgewidth=0, alpha=alpha)
+    axes.axhline(bias, color=INK, linewidth=1)
+    for limit in (bias - reach, bias + reach):
+        axes.axhline(limit, color=RED, linewidth=1, linestyle="--")
+    axes.margins(y=0.12)
+    limits = f"limits {bias - reach:.2g} to {bias + reach:.2g}"
+    axes.set_title(f"{name}\nbias {bias:.2g}, {limits}, n = {len(mean)}", fontsize=9)
