@@ -22,6 +22,7 @@ _HOMES = {
     "VagalError": "errors",
     "read": "readers",
     "detect_beats": "detection",
+    "with_beats": "detection",
     "analyze": "analysis",
     "Analysis": "analysis",
     "Settings": "analysis",

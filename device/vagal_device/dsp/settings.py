@@ -15,6 +15,9 @@ _RANGES = (
     ("state_rule", 1, 0, 1),  # 0 the thesis's, 1 ours
     ("stress_ratio_x1000", 1016, 1000, 2000),
     ("relaxed_ratio_x1000", 972, 100, 2000),
+    ("stress_rise_x1000", 50, 10, 500),
+    ("alert_on_s", 15, 5, 600),
+    ("alert_off_s", 15, 5, 600),
     # A saved baseline; 0 measures a new one.
     ("baseline_hr_x100", 0, 0, 25000),
     ("baseline_cvrr_x100", 0, 0, 10000),

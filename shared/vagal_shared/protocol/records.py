@@ -44,9 +44,9 @@ STATE_LAYOUT = (
 )
 STATE_ALERT = const(0x80)  # or-ed into `state`
 
-# Also every 5 s: the two indices taken over 18 beats. RSAP is in ms^2.
+# Also every 5 s: the two indices taken over 18 beats.
 TURNS = const(5)
-TURNS_LAYOUT = ("<BxIHIxxxx", "kind block nep_hz_x10000 rsap_ms2")
+TURNS_LAYOUT = ("<BxIHIxxxx", "kind block nep_hz_x10000 rsap_ms2_x10")
 RSAP_UNKNOWN = const(0x3FFFFFFF)
 
 EVENT = const(6)
