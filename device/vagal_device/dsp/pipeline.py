@@ -191,7 +191,7 @@ class Pipeline(BeatSink):
         record = self.record
         pack_into(
             records.BEAT_LAYOUT[0], record, 0,
-            records.BEAT, flags, block, offset_q8, hr, cvrr, nep, confidence,
+            records.BEAT, flags | confidence & 0xF0, block, offset_q8, hr, cvrr, nep, amplitude,
         )  # fmt: skip
         self.sink.put(record)
 
@@ -253,7 +253,7 @@ class Pipeline(BeatSink):
             records.WINDOW, signal, block, hr, cvrr, nep, tolerant, presence, quality,
         )  # fmt: skip
         self.sink.put(record)
-        pack_into(records.TURNS_LAYOUT[0], record, 0, records.TURNS, block, nep_hz, rsap)
+        pack_into(records.TURNS_LAYOUT[0], record, 0, records.TURNS, block, nep_hz, rsap, 0)
         self.sink.put(record)
         calm = signal == records.SIGNAL_GOOD and presence != records.PRESENCE_MOVING
         self.state.tick(calm and hr != UNKNOWN, block, record)
@@ -271,11 +271,11 @@ class Pipeline(BeatSink):
             pack_into(
                 records.BREATHING_LAYOUT[0], record, 0,
                 records.BREATHING, self.source, block, coherence.lambda_x10000(1),
-                coherence.lambda_x10000(len(coherence.points)), rate, coherence.rsa_ms_x10(),
+                coherence.lambda_x10000(len(coherence.points)), rate, coherence.rsa_ms_x10(), 0,
             )  # fmt: skip
             self.sink.put(record)
         coherence.next_slot()
 
     def _report_event(self, block: int, event: int) -> None:
-        pack_into(records.EVENT_LAYOUT[0], self.record, 0, records.EVENT, event, block, 0)
+        pack_into(records.EVENT_LAYOUT[0], self.record, 0, records.EVENT, event, block, 0, 0)
         self.sink.put(self.record)

@@ -13,17 +13,19 @@ RECORD_BYTES = const(16)
 UNKNOWN = const(0xFFFF)  # in any 16-bit measurement
 
 # Each layout is (struct format, field names). A name's suffix is its scale: hr_x100 is 100 * bpm.
+# `spare` is 0. It is a field because MicroPython does not clear pad bytes at the end.
 
 # The beat lies offset_q8 / 256 samples after the start of its block.
 BEAT = const(1)
 BEAT_LAYOUT = (
-    "<BBIHHHHBx",
-    "kind flags block offset_q8 hr_x100 cvrr_x100 nep_x10000 confidence",
+    "<BBIHHHHH",
+    "kind flags block offset_q8 hr_x100 cvrr_x100 nep_x10000 amplitude",
 )
 BEAT_GOOD = const(1)  # trusted as a heartbeat, and its time too
 BEAT_AFTER_GAP = const(2)  # the time since the previous beat is not an interval
 BEAT_ECTOPIC = const(4)  # early, late or of another shape
 BEAT_NORMAL = const(8)  # the interval that ends here went into the windows
+BEAT_CONFIDENCE_SHIFT = const(4)  # the upper half of `flags` is the confidence, 0 to 15
 
 # The next three come every 5 s. Their block is the end of the stretch that they describe.
 WINDOW = const(2)
@@ -33,8 +35,8 @@ WINDOW_LAYOUT = (
 )
 BREATHING = const(3)
 BREATHING_LAYOUT = (
-    "<BBIHHHHxx",
-    "kind source block lambda_5s_x10000 lambda_x10000 breaths_per_min_x100 rsa_ms_x10",
+    "<BBIHHHHH",
+    "kind source block lambda_5s_x10000 lambda_x10000 breaths_per_min_x100 rsa_ms_x10 spare",
 )
 STATE = const(4)
 STATE_LAYOUT = (
@@ -46,11 +48,11 @@ STATE_ALERT = const(0x80)  # or-ed into `state`
 
 # Also every 5 s: the two indices taken over 18 beats.
 TURNS = const(5)
-TURNS_LAYOUT = ("<BxIHIxxxx", "kind block nep_hz_x10000 rsap_ms2_x10")
+TURNS_LAYOUT = ("<BxIHII", "kind block nep_hz_x10000 rsap_ms2_x10 spare")
 RSAP_UNKNOWN = const(0x3FFFFFFF)
 
 EVENT = const(6)
-EVENT_LAYOUT = ("<BBIIxxxxxx", "kind event block value")
+EVENT_LAYOUT = ("<BBIIxxI", "kind event block value spare")
 EVENT_SAT_DOWN = const(1)
 EVENT_GOT_UP = const(2)
 
