@@ -1,53 +1,310 @@
-"""The streaming QRS detector."""
+"""The streaming QRS detector. docs/ecg.md gives the method and its figures.
+
+Each peak of the filtered ECG waits 0.28 s for what follows it. A small network then judges it from
+its size, its form, its likeness to recent beats and its place in the rhythm.
+Names that end in `_log` hold 16 log2 of a size or a time, 0 to 256; with `_q4`, 16 times that.
+"""
 
 from array import array
 
 from vagal_device.dsp.detector import BeatSink, Detector
+from vagal_device.dsp.ecg_filter import DELAY_Q8, QrsFilter
+from vagal_device.dsp.ecg_network import FEATURES, log_odds
+from vagal_device.dsp.ecg_shapes import Shapes
 from vagal_shared.protocol import records
+from vagal_shared.protocol.compat import const
+
+# Times in samples.
+_WAIT = const(70)
+_REFRACTORY = const(50)
+_LOST = const(750)  # a longer pause is no interval
+_LONG_AGO = const(2000)
+
+# Log odds that a peak is a beat, times 16.
+_LIKELY = const(24)
+_SURE = const(56)
+
+_LEAST_GATE = const(12)  # a QRS of about 3 counts
+_RAIL = const(8)  # counts from either end of the ADC's range
+_UNLIKE_LOG = const(128)  # the mismatch of a likeness of 0
+_TRUSTED = const(96)
+
+_LOG_FRACTION = b"\x00\x02\x03\x05\x06\x07\x08\x09\x0a\x0b\x0c\x0d\x0d\x0e\x0f\x10"
+
+
+def _log(value: int) -> int:
+    """16 log2(value), within 1.5, and 0 for 0."""
+    if value < 1:
+        return 0
+    whole = 64
+    if value >= 512:
+        value >>= 5
+        whole = 144
+    while value >= 32:
+        value >>= 1
+        whole += 16
+    while value < 16:
+        value <<= 1
+        whole -= 16
+    return whole + _LOG_FRACTION[value - 16]
+
+
+def _mismatch_log(likeness: int) -> int:
+    return _log(260 - likeness)
 
 
 class EcgDetector(Detector):
     def __init__(self, settings: "dict[str, int]", sink: BeatSink) -> None:
         super().__init__(settings, sink)
-        self.ring = array("h", bytes(32))
-        self.level = 0
+        self.filter = QrsFilter()
+        self.shapes = Shapes()
+        self.features = array("h", bytes(2 * FEATURES))
+        self.gate = _LEAST_GATE
+        self.beats = 0  # counted up to 8, so that the first ones weigh more in the means
+        # Running means over beats.
+        self.size_log_q4 = self.span_log_q4 = self.slope_log_q4 = 0
+        self.mismatch_log_q4 = _UNLIKE_LOG << 4
+        self.interval_log_q4 = 122 << 4  # 0.8 s
+        self.unrest_log_q4 = 8 << 4  # how far intervals lie from their mean
+        self.odds_q4 = 0
+        # Running means over blocks and over refused peaks.
+        self.floor_log_q4 = self.clutter_log_q4 = self.crest_log_q4 = 0
+        # Of the peak last measured.
+        self.span_log = self.slope_log = self.flank_log = 0
+        self.last_size_log = self.last_odds = self.refused_log = 0
         self.restart()
 
     def restart(self) -> None:
-        self.at = -1
-        self.since = 1000
-        self.best = self.before = self.after = self.last = self.age = 0
-        self.gap = records.BEAT_AFTER_GAP
+        self.primed = False
+        self.broken = True  # beats may have gone unseen since the last one
+        self.hesitated = False  # a refused peak since then might have been a beat
+        # From the last beat, the last sure one and the last good one to the filter's head.
+        self.last_age = self.sure_age = self.good_age = _LONG_AGO
+        self.trust = 0  # 0 to 255: how much the recent beats resemble a heart's
+        self.signal = records.SIGNAL_NONE
 
     def process(self, samples: "array[int]") -> None:
-        ring = self.ring
-        if self.at < 0:
-            for i in range(16):
-                ring[i] = samples[0]
-        for i in range(25):
-            at = self.at = (self.at + 1) & 15
-            ring[at] = samples[i]
-            y = 0
-            for k in range(5):
-                y += 2 * ring[(at - 5 - k) & 15] - ring[(at - k) & 15] - ring[(at - 10 - k) & 15]
-            y = abs(y)
-            self.age += 1
-            self.since = min(self.since + 1, 1000)
-            if y > self.best:
-                self.best, self.before, self.age = y, self.last, 0
-            elif self.age == 1:
-                self.after = y
-            elif self.age > 55:
-                if self.best > max(self.level >> 1, 100):
-                    curve = max(2 * self.best - self.before - self.after, 1)
-                    shift = 128 * (self.after - self.before) // curve
-                    age_q8 = (self.age + 32 - i) * 256 - max(-128, min(shift, 128))
-                    self.level += (self.best - self.level) >> 1
-                    self.sink.on_beat(
-                        age_q8, records.BEAT_GOOD | self.gap, 255, min(self.best, 32767)
-                    )
-                    self.gap = self.since = 0
-                self.best = self.age = 0
-            self.last = y
-        self.level -= self.level >> 6
-        self.signal = records.SIGNAL_GOOD if self.since < 750 else records.SIGNAL_NONE
+        qrs = self.filter
+        if not self.primed:
+            qrs.prime((samples[0] + samples[1] + samples[2] + samples[3] + samples[4]) // 5)
+            self.primed = True
+        qrs.process(samples, self.gate)
+        self.last_age = min(self.last_age + 25, _LONG_AGO)
+        self.sure_age = min(self.sure_age + 25, _LONG_AGO)
+        self.good_age = min(self.good_age + 25, _LONG_AGO)
+        if not _RAIL < (samples[0] + samples[12] + samples[24]) // 3 < 4095 - _RAIL:
+            self.broken = True
+
+        wave = qrs.wave
+        at = qrs.head
+        block = abs(wave[at]) + abs(wave[at - 6]) + abs(wave[at - 13]) + abs(wave[at - 19])
+        if self.floor_log_q4:
+            self.floor_log_q4 += _log(block + 4) - (self.floor_log_q4 >> 4)
+        else:
+            self.floor_log_q4 = _log(block + 4) << 4
+        self.crest_log_q4 = max(self.crest_log_q4 - 12, 0)
+
+        while qrs.count and (at - qrs.peaks[0]) & 255 >= _WAIT:
+            self._judge(qrs.pop())
+
+        if self.last_age > 375:
+            self.gate = max(self.gate * 7 >> 3, _LEAST_GATE)
+        if self.last_age > _LOST:
+            self.broken = True
+            self.trust = self.trust * 15 >> 4
+        if self.good_age <= _LOST and self.trust >= 160:
+            self.signal = records.SIGNAL_GOOD
+        elif self.good_age < _LONG_AGO and self.sure_age < _LONG_AGO >> 1:
+            self.signal = records.SIGNAL_NOISY
+        else:
+            self.signal = records.SIGNAL_NONE
+
+    def _judge(self, peak: int) -> None:
+        qrs = self.filter
+        wave = qrs.wave
+        age = (qrs.head - peak) & 255
+        if self.last_age - age < _REFRACTORY:
+            return
+        size = abs(wave[peak])
+        size_log = _log(size)
+        rival = near = far = 0
+        for i in range(qrs.count):
+            later = qrs.peaks[i]
+            later_size = abs(wave[later])
+            if (later - peak) & 255 >= _REFRACTORY:
+                far = max(far, later_size)
+            elif later_size > near:
+                near = later_size
+                rival = later
+        if near > 5 * size:
+            return  # a P wave; this saves the network a third of its work
+
+        shapes = self.shapes
+        features = self.features
+        features[0] = _UNLIKE_LOG - 96
+        if 3 * near > size and (qrs.head - rival) & 255 > 21:
+            shapes.compare(wave, (rival ^ 128) - 128)
+            features[0] = _mismatch_log(max(shapes.like_usual, shapes.like_other)) - 96
+        features[1] = max(_log(near) - size_log, -48)
+        features[2] = max(_log(far) - size_log, -48)
+        peak = lobe = (peak ^ 128) - 128
+        if size_log > (self.size_log_q4 >> 4) - 28:
+            lobe = shapes.align(wave, peak)
+        else:
+            shapes.compare(wave, peak)
+        self._measure(peak, size_log)
+        self._relate(size_log, age)
+
+        odds = self._weigh(age)
+        self.crest_log_q4 = max(self.crest_log_q4, size_log << 4)
+        if odds >= 0:
+            self._accept(peak, lobe, odds, size_log)
+            self.gate = max((3 * self.gate + (size >> 4)) >> 2, _LEAST_GATE)
+        else:
+            self.refused_log = max(self.refused_log, size_log)
+            self.clutter_log_q4 += ((size_log << 4) - self.clutter_log_q4) >> 2
+            self.hesitated = self.hesitated or odds > -_SURE
+
+    def _weigh(self, age: int) -> int:
+        """The log odds of the peak that is `age` samples old. Fitting the network listens here."""
+        return log_odds(self.features)
+
+    def _measure(self, at: int, size_log: int) -> None:
+        """Features 3 to 10: the form of the signal around a peak."""
+        smooth = self.filter.smooth
+        wave = self.filter.wave
+        features = self.features
+        top = bottom = last = smooth[at - 14]
+        slope = 0
+        for i in range(at - 12, at + 15, 2):
+            value = smooth[i]
+            if value > top:
+                top = value
+            elif value < bottom:
+                bottom = value
+            if value - last > slope:
+                slope = value - last
+            elif last - value > slope:
+                slope = last - value
+            last = value
+        features[3] = _log(top - bottom) - size_log
+        before = after = 0
+        for i in range(18, 39, 4):
+            value = smooth[at - i]
+            last = smooth[at + i]
+            if value < last:
+                value, last = last, value
+            if value > top:
+                top = value
+            if last < bottom:
+                bottom = last
+        for i in range(23, 59, 5):
+            before += abs(wave[at - i])
+            after += abs(wave[at + i])
+        self.span_log = _log(top - bottom)
+        self.slope_log = _log(slope)
+        self.flank_log = _log(before + after) - size_log - 64
+        features[4] = self.span_log - size_log
+        features[5] = 2 * (self.slope_log - size_log + 24)
+        features[6] = max(_log(abs(smooth[at + 24] - smooth[at - 24])) - self.span_log, -80) + 32
+        features[7] = max(_log(before) - size_log, -64)
+        features[8] = max(_log(after) - size_log, -64)
+        features[9] = 32 if bottom < 5 * _RAIL or top > 5 * (4095 - _RAIL) else 0
+        features[10] = (
+            max(_log(abs(2 * smooth[at] - smooth[at - 2] - smooth[at + 2])) - size_log, -80) + 40
+        )
+
+    def _relate(self, size_log: int, age: int) -> None:
+        """Features 11 and up: a peak against the beats before it."""
+        features = self.features
+        if not self.beats:
+            self.size_log_q4 = size_log << 4
+            self.span_log_q4 = self.span_log << 4
+            self.slope_log_q4 = self.slope_log << 4
+            self.last_size_log = size_log
+        interval_log = self.interval_log_q4 >> 4
+        since_log = _log(self.last_age - age)
+        features[11] = size_log - (self.size_log_q4 >> 4)
+        features[12] = self.span_log - (self.span_log_q4 >> 4)
+        features[13] = self.slope_log - (self.slope_log_q4 >> 4)
+        features[14] = size_log - self.last_size_log
+        features[15] = size_log - (self.floor_log_q4 >> 4)
+        features[16] = min(size_log - (self.crest_log_q4 >> 4), 48)
+        features[17] = min(size_log - (self.clutter_log_q4 >> 4), 64) - 16
+        features[18] = min(size_log - self.refused_log, 48) - 16
+        features[19] = _mismatch_log(self.shapes.like_usual) - 96
+        features[20] = _mismatch_log(self.shapes.like_other) - 96
+        features[21] = (self.mismatch_log_q4 >> 4) - 80
+        features[22] = 2 * (since_log - 120)
+        features[23] = 2 * (interval_log - 120)
+        features[24] = min(4 * abs(since_log - interval_log), 64) - 32
+        features[25] = min(4 * abs(_log(self.sure_age - age) - interval_log), 64) - 32
+        features[26] = min(self.unrest_log_q4 >> 2, 64) - 16
+        features[27] = (self.odds_q4 >> 5) - 32
+        features[28] = (self.last_odds >> 1) - 32
+        features[29] = 2 * max(104 - since_log, 0)
+
+    def _accept(self, peak: int, lobe: int, odds: int, size_log: int) -> None:
+        shapes = self.shapes
+        wave = self.filter.wave
+        likeness = max(shapes.like_usual, shapes.like_other)
+        odds = min(odds, 96)
+        age = (self.filter.head - peak) & 255
+        interval = self.last_age - age
+        lateness_log = _log(interval) - (self.interval_log_q4 >> 4)
+        if self.hesitated and lateness_log > 10:
+            self.broken = True
+
+        # A doubtful beat moves the means half as far.
+        self.beats = min(self.beats + 1, 8)
+        parts = self.beats if odds >= _LIKELY else 2 * self.beats
+        self.size_log_q4 += ((size_log << 4) - self.size_log_q4) // parts
+        self.span_log_q4 += ((self.span_log << 4) - self.span_log_q4) // parts
+        self.slope_log_q4 += ((self.slope_log << 4) - self.slope_log_q4) // parts
+        self.mismatch_log_q4 += ((_mismatch_log(likeness) << 4) - self.mismatch_log_q4) >> 2
+        self.odds_q4 += ((odds << 4) - self.odds_q4) >> 2
+        if interval < _LOST:
+            parts = self.beats if min(odds, self.last_odds) >= _LIKELY else 3 * self.beats
+            self.interval_log_q4 += (lateness_log << 4) // parts
+            self.unrest_log_q4 += ((abs(lateness_log) << 4) - self.unrest_log_q4) // parts
+        self.last_age = age
+        self.last_odds = odds
+        self.last_size_log = size_log
+        self.refused_log = 0
+        if odds >= _SURE:
+            self.sure_age = age
+
+        # Noise can pass for a beat now and then, but not for the same beat time after time.
+        if odds >= _SURE and likeness >= 160:
+            self.trust += (255 - self.trust) >> (1 if likeness >= 240 else 2)
+        elif odds < _SURE:
+            self.trust -= self.trust >> 2
+        flags = 0
+        if odds >= _SURE and self.trust >= _TRUSTED and (likeness >= 160 or self.flank_log < -32):
+            flags = records.BEAT_GOOD
+            self.good_age = age
+
+        if odds >= _LIKELY or shapes.usual_support < 32:
+            shapes.learn(lateness_log < -4)
+            if shapes.promote():
+                self.broken = True  # times now come from another wave
+            elif shapes.recentre(wave, peak, lobe):
+                self.broken = True
+                lobe = peak
+        if shapes.like_usual < 140 and shapes.usual_support > 32:
+            flags |= records.BEAT_ECTOPIC
+        if self.broken:
+            flags |= records.BEAT_AFTER_GAP
+        self.broken = self.hesitated = False
+        self._emit(lobe, flags, odds)
+
+    def _emit(self, at: int, flags: int, odds: int) -> None:
+        """Time and size come from the parabola through the lobe's top three samples."""
+        wave = self.filter.wave
+        sign = 1 if wave[at] > 0 else -1
+        rise = sign * (wave[at] - wave[at - 1])
+        fall = sign * (wave[at] - wave[at + 1])
+        shift_q8 = ((rise - fall) * 256 // (rise + fall) + 1) >> 1
+        amplitude = min(sign * wave[at] + ((rise - fall) * shift_q8 >> 10), 32767)
+        age_q8 = ((((self.filter.head - at) & 255) + 1) << 8) + DELAY_Q8 - shift_q8
+        self.sink.on_beat(age_q8, flags, 128 + odds * 127 // 96, amplitude)

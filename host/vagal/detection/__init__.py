@@ -15,7 +15,7 @@ from vagal.errors import InputError
 def detect_beats(signal: Signal, *, sensor: str = "ecg", engine: str = "host") -> Beats:
     """The beats in `signal`."""
     if engine == "device":
-        return import_module("vagal.replay").detect(signal, sensor=sensor)
+        return import_module("vagal.replay").detect_on_device(signal, sensor=sensor)
     if sensor != "ecg":
         return import_module(f"vagal.detection.{sensor}").detect(signal)
     from vagal_shared.reference.ecg import detect_ecg

@@ -1,0 +1,139 @@
+"""The ECG's per-sample work: remove spikes and hum, bring out the QRS, and list its peaks."""
+
+from array import array
+
+from vagal_shared.protocol.compat import const
+
+# The wave lags the input by 12.5 samples: 3 to judge spikes, 3.5 to smooth, 6 for the bend.
+DELAY_Q8 = const(3200)
+
+_PEAKS = const(8)  # at most 5 wait at once, as they are over _APART samples apart
+_APART = const(22)  # lobes within 88 ms are one complex
+_LEAST_SPIKE = const(2000)  # a product of two residuals: that of a spike of 18 counts
+_TAPS = const(17)
+
+
+def _mended(sample: int, before: int, residual: int, after: int) -> int:
+    """`sample` less its spike, if the three residuals around it have a spike's pattern."""
+    sign = 1 if residual > 0 else -1
+    top = sign * residual
+    if top < -2 * sign * before <= 2 * top and top < -2 * sign * after <= 2 * top:
+        return max(0, min(sample - 4 * residual // 11, 4095))
+    return sample
+
+
+class QrsFilter:
+    """Keeps the last second of two signals, in aligned rings of 256.
+
+    smooth: the input through moving sums of 5 and 4 samples, which null 50 and 62.5 Hz and leave
+    under 1% at 60 Hz. In 1/5 count, 0 to 20475. Its newest entry is at `head` + 6.
+    wave: its bend, 2 s[n] - s[n-6] - s[n+6], a band-pass from 9 to 23 Hz. Within +-40950.
+    Its newest entry is at `head`.
+    """
+
+    def __init__(self) -> None:
+        self.smooth = array("h", bytes(512))
+        self.wave = array("i", bytes(1024))
+        self.taps = array("i", bytes(4 * _TAPS))
+        self.peaks = array("B", bytes(_PEAKS))  # ring positions, the oldest first
+        self.count = 0
+        self.head = 0
+        self.spike_gate = _LEAST_SPIKE  # below 2^29, as residuals are within +-19500
+
+    def prime(self, level: int) -> None:
+        """Start as if the input had always stood at `level`."""
+        for i in range(256):
+            self.smooth[i] = 5 * level
+            self.wave[i] = 0
+        taps = self.taps
+        for i in range(_TAPS):
+            taps[i] = level if i < 8 else 0
+        taps[8] = 5 * level
+        taps[9] = taps[10] = 10 * level
+        self.count = 0
+
+    def process(self, samples: "array[int]", gate: int) -> None:
+        """Filter a block, and list the wave's peaks that exceed `gate`."""
+        smooth = self.smooth
+        wave = self.wave
+        at = self.head
+        spike_gate = -self.spike_gate
+        least = -gate
+        # Delay lines live in locals, which cost a quarter of an array's element.
+        taps = self.taps
+        x1, x2, x3, x4, x5, x6, x7, x8, five, ten1, ten2, d1, dd1, dd2, e1, e2, bend1 = taps
+        for x in samples:
+            # The residual has zeros at 0 and 55 Hz, so neither QRS nor hum shows in it.
+            # A spike of 1 leaves 1, -2.4, 2.75, -2.4, 1 there.
+            d = x - x1
+            dd = d - d1
+            e = dd + dd2 - (3 * dd1 >> 3)
+            if e * e1 < spike_gate:
+                spike_gate += spike_gate >> 5  # steady noise soon lifts the gate over itself
+                x3 = _mended(x3, e2, e1, e)
+            d1 = d
+            dd2 = dd1
+            dd1 = dd
+            e2 = e1
+            e1 = e
+
+            ten = five
+            five += x3 - x8
+            ten += five
+            newest = (ten + ten2) >> 2
+            ten2 = ten1
+            ten1 = ten
+            x8 = x7
+            x7 = x6
+            x6 = x5
+            x5 = x4
+            x4 = x3
+            x3 = x2
+            x2 = x1
+            x1 = x
+
+            at = (at + 1) & 255
+            smooth[at - 250] = newest  # a negative index counts from the end, so this is at + 6
+            wave[at] = bend = 2 * smooth[at] - smooth[at - 6] - newest
+            if bend1 > gate:
+                if bend <= bend1 > wave[at - 2]:
+                    self._list((at - 1) & 255, bend1)
+            elif bend1 < least and bend >= bend1 < wave[at - 2]:
+                self._list((at - 1) & 255, -bend1)
+            bend1 = bend
+        taps[0] = x1
+        taps[1] = x2
+        taps[2] = x3
+        taps[3] = x4
+        taps[4] = x5
+        taps[5] = x6
+        taps[6] = x7
+        taps[7] = x8
+        taps[8] = five
+        taps[9] = ten1
+        taps[10] = ten2
+        taps[11] = d1
+        taps[12] = dd1
+        taps[13] = dd2
+        taps[14] = e1
+        taps[15] = e2
+        taps[16] = bend1
+        self.head = at
+        self.spike_gate = max((spike_gate >> 3) - spike_gate, _LEAST_SPIKE)
+
+    def pop(self) -> int:
+        """Take the oldest peak off the list."""
+        peaks = self.peaks
+        oldest = peaks[0]
+        self.count -= 1
+        for i in range(self.count):
+            peaks[i] = peaks[i + 1]
+        return oldest
+
+    def _list(self, at: int, size: int) -> None:
+        last = self.count - 1
+        if last < 0 or (at - self.peaks[last]) & 255 > _APART:
+            self.peaks[last + 1] = at
+            self.count = last + 2
+        elif size > abs(self.wave[self.peaks[last]]):
+            self.peaks[last] = at
