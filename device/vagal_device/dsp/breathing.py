@@ -1,12 +1,105 @@
-"""Breathing rate."""
+"""Breathing rate: the peak of a 25 s spectrum, if one peak holds enough of the power.
 
-from vagal_device.dsp.coherence import Coherence
+The rate of the breathing phase would follow a harmonic whenever the breath is slower than the
+band that lambda uses, and gives a number for noise too.
+"""
+
+from array import array
+
+from vagal_shared.protocol.compat import const
 from vagal_shared.protocol.records import UNKNOWN
+
+_POINTS = const(50)  # at 2 Hz
+_SLOWEST = const(4)  # breaths a minute; a bin for each, up to 48
+_BINS = const(45)
+_KNEE = const(12)  # slower bins are weighted down, against drift and the 0.1 Hz pressure wave
+_LEAST_SHARE_PCT = const(42)  # within two bins of the peak; noise reaches it one time in ten
+
+# cos(2 pi k / 120), scaled by 2^12.
+_COSINE_Q12 = (
+    4096, 4090, 4074, 4046, 4006, 3956, 3896, 3824, 3742, 3650, 3547, 3435, 3314, 3183, 3044,
+    2896, 2741, 2578, 2408, 2231, 2048, 1860, 1666, 1468, 1266, 1060, 852, 641, 428, 214, 0,
+)  # fmt: skip
 
 
 class BreathingRate:
-    def clear(self) -> None:
-        pass
+    def __init__(self) -> None:
+        self.history = array("h", bytearray(2 * _POINTS))
+        self.frame = array("h", bytearray(2 * _POINTS))
+        self.power = array("i", bytearray(4 * _BINS))
+        self.average = array("H", bytearray(2 * _BINS))  # adds up to at most 2^15
+        self.fresh = True
 
-    def per_min_x100(self, coherence: Coherence, block: int, from_beats: bool) -> int:
-        return UNKNOWN
+    def take(self, track: "array[int]", block: int) -> None:
+        """Move on by the 5 s of the 10 Hz track that start at `block`."""
+        history = self.history
+        for i in range(_POINTS):
+            if i < _POINTS - 10:
+                history[i] = track[block & 255] if self.fresh else history[i + 10]
+            else:
+                total = 0
+                for _ in range(5):
+                    total += track[block & 255]
+                    block += 1
+                history[i] = total // 5
+        average = self.average
+        for k in range(_BINS):
+            average[k] = 0 if self.fresh else average[k] >> 1
+        self.fresh = False
+
+    def per_min_x100(self, fastest_per_min: int) -> int:
+        if not self._fill_frame():
+            return UNKNOWN
+        power = self.power
+        total = 0
+        for k in range(_BINS):
+            rate = _SLOWEST + k
+            power[k] = self._power(rate) * min(rate, _KNEE) if rate <= fastest_per_min else 0
+            total += power[k]
+        unit = (total >> 14) + 1
+        average = self.average
+        total = peak = 0
+        for k in range(_BINS):
+            average[k] += power[k] // unit
+            total += average[k]
+            if average[k] > average[peak]:
+                peak = k
+        near = 0
+        for k in range(max(peak - 2, 0), min(peak + 3, _BINS)):
+            near += average[k]
+        if not 0 < peak < _BINS - 1 or 100 * near <= _LEAST_SHARE_PCT * total:
+            return UNKNOWN
+        below = average[peak - 1]
+        above = average[peak + 1]
+        return 100 * (_SLOWEST + peak) + 50 * (above - below) // (2 * average[peak] - below - above)
+
+    def _fill_frame(self) -> bool:
+        """Detrend, scale to at most 256, and taper with a parabola. False if all is level."""
+        history = self.history
+        frame = self.frame
+        level = slope = 0
+        for i in range(_POINTS):
+            level += history[i]
+            slope += history[i] * (2 * i - 49)
+        level //= _POINTS
+        slope_q8 = slope // 25 * 128 // 833  # the squares of 2 i - 49 add up to 41650
+        widest = 0
+        for i in range(_POINTS):
+            rest = history[i] - level - (slope_q8 * (2 * i - 49) >> 8)
+            frame[i] = max(-32767, min(rest, 32767))
+            widest = max(widest, abs(frame[i]))
+        if widest < 3:
+            return False
+        for i in range(_POINTS):
+            frame[i] = (frame[i] * (i + 1) * (_POINTS - i) // widest * 256 + 325) // 650
+        return True
+
+    def _power(self, rate: int) -> int:
+        """One bin by Goertzel's recursion, whose state stays below 2^16. At most 2^21."""
+        cosine = _COSINE_Q12[rate] if rate <= 30 else -_COSINE_Q12[60 - rate]
+        last = before = 0
+        for value in self.frame:
+            before, last = last, value + ((cosine * last + 1024) >> 11) - before
+        real = last - (cosine * before >> 12)
+        imaginary = _COSINE_Q12[abs(30 - rate)] * before >> 12
+        return (real * real + imaginary * imaginary) >> 6

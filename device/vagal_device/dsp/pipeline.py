@@ -62,7 +62,7 @@ class Pipeline(BeatSink):
         self.quiet = True  # no beat is due, so a stall would do little harm
         self.alert = False
         self.source = records.SOURCE_NONE
-        self.source_block = first_block
+        self.unbroken_block = first_block  # since when the breathing signal can be believed
         self.presence = records.PRESENCE_UNKNOWN
         self.empty_blocks = 0
         self.interrupted = False
@@ -91,8 +91,8 @@ class Pipeline(BeatSink):
         if leads_off or self.empty_blocks == _INTERRUPTING:
             signal = records.SIGNAL_LEADS_OFF if leads_off else records.SIGNAL_MISSING
             self.interrupted = self.gap_pending = True
-            if not leads_off or self.source == records.SOURCE_SLOW_WAVE:
-                self.source_block = block
+            if not leads_off:
+                self.unbroken_block = block
         else:
             if self.interrupted:
                 self.interrupted = False
@@ -104,6 +104,8 @@ class Pipeline(BeatSink):
         self.verdicts[signal] += 1
         if self.presence == records.PRESENCE_MOVING:
             self.moving_blocks += 1
+        if self.source == records.SOURCE_SLOW_WAVE and self.presence != records.PRESENCE_STILL:
+            self.unbroken_block = block
 
         block += 1
         if block % 5 == 0:
@@ -124,10 +126,10 @@ class Pipeline(BeatSink):
             source = records.SOURCE_AMPLITUDE
         if source != self.source:
             self.source = source
-            self.source_block = block
+            self.unbroken_block = block
             track.clear()
             self.coherence.clear()
-            self.breathing.clear()
+            self.breathing.fresh = True
         if source == records.SOURCE_AMPLITUDE:
             track.hold(block)
         else:
@@ -141,7 +143,7 @@ class Pipeline(BeatSink):
                 self._report_event(block, records.EVENT_GOT_UP)
         elif before == records.PRESENCE_EMPTY:
             self.state.restart()
-            self.breathing.clear()
+            self.breathing.fresh = True
             self.rhythm.clear()
             self.windows.count = 0
             self._report_event(block, records.EVENT_SAT_DOWN)
@@ -262,11 +264,10 @@ class Pipeline(BeatSink):
 
     def _report_breathing(self, block: int) -> None:
         coherence = self.coherence
+        # The rate's 25 s are centred on the 5 s that end at `block`.
+        self.breathing.take(coherence.breath.values, block + 50)
         if block > self.first_block:
-            rate = UNKNOWN
-            if block > self.source_block and self.presence != records.PRESENCE_EMPTY:
-                from_beats = self.source == records.SOURCE_AMPLITUDE
-                rate = self.breathing.per_min_x100(coherence, block, from_beats)
+            rate = self._breaths_per_min_x100(block)
             record = self.record
             pack_into(
                 records.BREATHING_LAYOUT[0], record, 0,
@@ -275,6 +276,21 @@ class Pipeline(BeatSink):
             )  # fmt: skip
             self.sink.put(record)
         coherence.next_slot()
+
+    def _breaths_per_min_x100(self, block: int) -> int:
+        if block - 50 < self.unbroken_block:
+            return UNKNOWN
+        fastest = 48
+        if self.source == records.SOURCE_AMPLITUDE:
+            covered = self.coherence.covered
+            blocks = 0
+            for near in range(block - 100, block + 50, 5):
+                blocks += covered[near & 255]
+            if blocks < 15 or not self.rhythm.median_q8:
+                return UNKNOWN
+            # Beats sample the breath, so they cannot show one faster than half their rate.
+            fastest = rate_x100(self.rhythm.median_q8) // 200 + 1
+        return self.breathing.per_min_x100(fastest)
 
     def _report_event(self, block: int, event: int) -> None:
         pack_into(records.EVENT_LAYOUT[0], self.record, 0, records.EVENT, event, block, 0, 0)

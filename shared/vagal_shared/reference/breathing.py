@@ -1,0 +1,69 @@
+"""Breathing from beat amplitudes, and its rate."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import butter, detrend, lfilter, sosfiltfilt
+
+Floats = NDArray[np.float64]
+
+_GRID_HZ = 10
+_FRAME_HZ = 2
+_POINTS = 50
+_RATES = np.arange(4.0, 49.0)
+_KNEE_PER_MIN = 12
+_LEAST_SHARE = 0.42
+# For each sensor: the band that holds a beat, and the span around its time.
+_BEAT_SHAPES = {
+    "ecg": ((5.0, 25.0), (-0.06, 0.06)),
+    "bcg": ((2.0, 15.0), (-0.2, 0.2)),
+    "pulse": ((0.7, 10.0), (-0.05, 0.25)),
+}
+
+
+def beat_amplitudes(signal: Floats, fs_hz: float, time_s: Floats, sensor: str = "ecg") -> Floats:
+    """Each beat's RMS in its band, which unlike its peak does not depend on the sampling phase."""
+    (low_hz, high_hz), (before_s, after_s) = _BEAT_SHAPES[sensor]
+    band = butter(2, [low_hz, min(high_hz, 0.45 * fs_hz)], "bandpass", fs=fs_hz, output="sos")
+    passed = sosfiltfilt(band, signal, padlen=min(len(signal) - 1, int(fs_hz)))
+    energy = np.concatenate([[0.0], np.cumsum(passed**2)])
+    edges_s = (np.arange(len(energy)) - 0.5) / fs_hz
+    within = np.interp(time_s + after_s, edges_s, energy) - np.interp(
+        time_s + before_s, edges_s, energy
+    )
+    return np.sqrt(within / ((after_s - before_s) * fs_hz))
+
+
+def breaths_per_min(breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48) -> Floats:
+    """The rate of a 10 Hz breathing signal, for the 5 s before each tick.
+
+    It is the peak of the spectrum of the 25 s around them, averaged with the ticks before, each
+    counting half as much as the next. NaN unless 42% of the power lies within 2 a minute of it.
+    """
+    step = _GRID_HZ // _FRAME_HZ
+    first = np.rint((tick_s - 15) * _GRID_HZ).astype(int)
+    frames = breath[np.clip(first[:, None] + np.arange(_POINTS * step), 0, len(breath) - 1)]
+    frames = frames.reshape(len(tick_s), _POINTS, step).mean(axis=2)
+    if not len(frames):
+        return np.empty(0)
+    size = np.abs(frames).max(axis=1)
+    frames = detrend(frames, axis=1)
+    level = np.abs(frames).max(axis=1) <= 1e-9 * size
+    index = np.arange(_POINTS)
+    waves = np.exp(-2j * np.pi * np.outer(index / _FRAME_HZ, _RATES / 60))
+    power = np.abs((frames * (index + 1) * (_POINTS - index)) @ waves) ** 2
+    power *= np.minimum(_RATES, _KNEE_PER_MIN) * (np.reshape(fastest, (-1, 1)) >= _RATES)
+    power[level] = 0
+    power /= np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    average = lfilter([1], [1, -0.5], power, axis=0)
+
+    peak = average.argmax(axis=1)
+    near = np.abs(np.arange(len(_RATES)) - peak[:, None]) <= 2
+    known = (average * near).sum(axis=1) > _LEAST_SHARE * average.sum(axis=1)
+    known &= (peak > 0) & (peak < len(_RATES) - 1) & power.any(axis=1)
+    rows = np.flatnonzero(known)
+    below, top, above = (average[rows, peak[rows] + side] for side in (-1, 0, 1))
+    rates = np.full(len(tick_s), np.nan)
+    rates[rows] = _RATES[peak[rows]] + 0.5 * (above - below) / (2 * top - below - above)
+    return rates
