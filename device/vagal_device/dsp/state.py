@@ -1,7 +1,7 @@
 """Rest, relaxation or stress, against the person's own baseline. See docs/stress.md."""
 
-import struct
 from array import array
+from struct import pack_into
 
 from vagal_shared.protocol import records
 from vagal_shared.protocol.compat import const
@@ -11,83 +11,77 @@ _TICK_S = const(5)
 _STALE_TICKS = const(6)  # beats from before half a minute of bad signal say nothing of now
 _MOST_VALUE = const(30000)  # so that a value times 10000, and 2^15 values summed, are small ints
 _MOST_COUNT = const(32768)
-_STRESS_SCORE = const(1000)
 
-
-def _ratio(value: int, baseline: int, scale: int) -> int:
-    if value == _UNKNOWN or not baseline:
-        return _UNKNOWN
-    return min((value * scale + baseline // 2) // baseline, _UNKNOWN - 1)
+# Our rule. A state begins when its score reaches 1, and lasts while it stays above _RELEASE.
+_QUICK_BEATS = const(12)
+_NEP_DIVISOR = const(10)  # NEP up by 0.1 counts as HR up by 1%
+_RELAXED_FALL_PCT = const(6)
+_RELAXED_CVRR_RISE_PCT = const(60)
+_ONSET_X1000 = const(1000)
+_RELEASE_X1000 = const(600)
 
 
 class _Index:
     """One index: its mean over the last beats, and over the baseline."""
 
     def __init__(self, beats: int, saved: int) -> None:
-        self.ring = array("H", [0] * beats)
+        self.ring = array("H", bytearray(2 * beats))
         self.saved = saved
         self.restart()
 
     def restart(self) -> None:
         self.baseline = self.saved  # 0 until it is known
-        self.total = self.count = self.pending_total = self.pending_count = 0
-        self.forget()
-
-    def forget(self) -> None:
-        self.at = self.filled = self.ring_total = 0
+        self.total = self.count = self.new_total = self.new_count = self.at = self.filled = 0
 
     def add(self, value: int) -> None:
-        if value == _UNKNOWN:
-            return
-        value = min(value, _MOST_VALUE)
-        if self.filled == len(self.ring):
-            self.ring_total -= self.ring[self.at]
-        else:
-            self.filled += 1
-        self.ring[self.at] = value
-        self.ring_total += value
-        self.at = (self.at + 1) % len(self.ring)
-        if self.count + self.pending_count < _MOST_COUNT:
-            self.pending_total += value
-            self.pending_count += 1
+        if value != _UNKNOWN:
+            ring = self.ring
+            value = ring[self.at] = min(value, _MOST_VALUE)
+            self.at = (self.at + 1) % len(ring)
+            self.filled = min(self.filled + 1, len(ring))
+            if self.count + self.new_count < _MOST_COUNT:
+                self.new_total += value
+                self.new_count += 1
 
-    def close_tick(self, in_baseline: bool) -> None:
-        if in_baseline:
-            self.total += self.pending_total
-            self.count += self.pending_count
-        self.pending_total = self.pending_count = 0
-
-    def close_baseline(self) -> None:
-        if self.count:
+    def tick(self, in_baseline: bool, stale: bool) -> None:
+        if in_baseline and self.new_count:
+            self.total += self.new_total
+            self.count += self.new_count
             self.baseline = (self.total + self.count // 2) // self.count
+        self.new_total = self.new_count = 0
+        if stale:
+            self.filled = 0
 
-    def recent(self) -> int:
-        if 2 * self.filled < len(self.ring):
+    def ratio(self, beats: int, scale: int) -> int:
+        """The mean of the last beats over the baseline, if half of them are there."""
+        count = min(beats, self.filled)
+        if 2 * count < beats or not self.baseline:
             return _UNKNOWN
-        return (self.ring_total + self.filled // 2) // self.filled
+        total = count // 2
+        for back in range(count):
+            total += self.ring[self.at - 1 - back]
+        return min((total // count * scale + self.baseline // 2) // self.baseline, _UNKNOWN - 1)
 
 
 class State:
     def __init__(self, settings: "dict[str, int]") -> None:
+        self.settings = settings
         beats = settings["state_beats"]
-        self.saved = settings["baseline_hr_x100"] > 0
-        self.hr = _Index(beats, settings["baseline_hr_x100"])
-        self.cvrr = _Index(beats, settings["baseline_cvrr_x100"] * self.saved)
-        self.nep = _Index(beats, settings["baseline_nep_x10000"] * self.saved)
-        self.baseline_ticks = (settings["baseline_s"] + _TICK_S - 1) // _TICK_S
-        self.stress_ratio_x10000 = 10 * settings["stress_ratio_x1000"]
-        self.relaxed_ratio_x1000 = settings["relaxed_ratio_x1000"]
+        saved = settings["baseline_hr_x100"]
+        self.hr = _Index(max(beats, _QUICK_BEATS), saved)
+        self.cvrr = _Index(beats, saved and settings["baseline_cvrr_x100"])
+        self.nep = _Index(beats, saved and settings["baseline_nep_x10000"])
         self.restart()
 
     def restart(self) -> None:
-        """Someone else, or the same person after a break: measure a new baseline."""
+        """Someone has sat down: measure a new baseline, unless one is saved."""
         self.hr.restart()
         self.cvrr.restart()
         self.nep.restart()
-        self.baseline_pct = 100 if self.saved else 0
-        self.ticks = self.usable_ticks = self.idle_ticks = 0
-        self.fresh = False
-        self.alert = False
+        self.baseline_pct = 100 if self.hr.saved else 0
+        self.ticks = self.usable_ticks = self.idle_ticks = self.contrary_s = 0
+        self.held = records.STATE_UNKNOWN
+        self.fresh = self.alert = False
 
     def on_beat(self, interval_us: int, hr_x100: int, cvrr_x100: int, nep_x10000: int) -> None:
         """Take a normal interval and the running indices at its end."""
@@ -98,51 +92,81 @@ class State:
 
     def tick(self, trusted: bool, block: int, record: bytearray) -> None:
         """Close 5 s, and pack their STATE record."""
+        settings = self.settings
         usable = trusted and self.fresh
         self.fresh = False
         self.idle_ticks = 0 if usable else min(self.idle_ticks + 1, _STALE_TICKS)
-        if self.idle_ticks == _STALE_TICKS:
-            self.hr.forget()
-            self.cvrr.forget()
-            self.nep.forget()
+        stale = self.idle_ticks == _STALE_TICKS
         measuring = self.baseline_pct < 100
-        self.hr.close_tick(measuring and usable)
-        self.cvrr.close_tick(measuring and usable)
-        self.nep.close_tick(measuring and usable)
+        self.hr.tick(measuring and usable, stale)
+        self.cvrr.tick(measuring and usable, stale)
+        self.nep.tick(measuring and usable, stale)
+        if stale:
+            self.held = records.STATE_UNKNOWN
 
         state = thesis = records.STATE_UNKNOWN
-        hr_ratio = cv_ratio = nep_ratio = score = _UNKNOWN
+        hr_x10000 = cv_x1000 = nep_x1000 = score_x1000 = _UNKNOWN
         if measuring:
-            self._advance_baseline(usable)
+            # It ends when its time is up and four fifths of that time had a good signal.
+            needed = (settings["baseline_s"] + _TICK_S - 1) // _TICK_S
+            self.ticks = min(self.ticks + 1, needed)
+            self.usable_ticks += usable
+            self.baseline_pct = min(100 * self.ticks, 125 * self.usable_ticks) // needed
             if usable:
                 state = thesis = records.STATE_BASELINE
         elif usable:
-            hr_ratio = _ratio(self.hr.recent(), self.hr.baseline, 10000)
-            cv_ratio = _ratio(self.cvrr.recent(), self.cvrr.baseline, 1000)
-            nep_ratio = _ratio(self.nep.recent(), self.nep.baseline, 1000)
-            if hr_ratio != _UNKNOWN:
-                state = thesis = self._thesis_state(hr_ratio, nep_ratio)
-        self.alert = state == records.STATE_STRESS
-        if self.alert:
-            state |= records.STATE_ALERT
-        struct.pack_into(
-            records.STATE_LAYOUT[0], record, 0, records.STATE, state, block,
-            hr_ratio, cv_ratio, nep_ratio, score, thesis, self.baseline_pct,
+            beats = settings["state_beats"]
+            hr_x10000 = self.hr.ratio(beats, 10000)
+            cv_x1000 = self.cvrr.ratio(beats, 1000)
+            nep_x1000 = self.nep.ratio(beats, 1000)
+            score_x1000 = self._stress_score_x1000()
+            if hr_x10000 != _UNKNOWN:
+                thesis = records.STATE_REST
+                if hr_x10000 > 10 * settings["stress_ratio_x1000"]:
+                    thesis = records.STATE_STRESS
+                elif _UNKNOWN > nep_x1000 > settings["relaxed_ratio_x1000"]:
+                    thesis = records.STATE_RELAXED
+            if not settings["state_rule"]:
+                state = thesis
+            elif score_x1000 != _UNKNOWN:
+                state = self.held = self._our_state(score_x1000, hr_x10000, cv_x1000)
+        self._update_alert(state)
+        pack_into(
+            records.STATE_LAYOUT[0], record, 0,
+            records.STATE, state | records.STATE_ALERT * self.alert, block,
+            hr_x10000, cv_x1000, nep_x1000, score_x1000, thesis, self.baseline_pct,
         )  # fmt: skip
 
-    def _advance_baseline(self, usable: bool) -> None:
-        """It ends when its time is up and four fifths of that time had a good signal."""
-        self.ticks = min(self.ticks + 1, self.baseline_ticks)
-        self.usable_ticks += usable
-        self.baseline_pct = min(100 * self.ticks, 125 * self.usable_ticks) // self.baseline_ticks
-        if self.baseline_pct == 100:
-            self.hr.close_baseline()
-            self.cvrr.close_baseline()
-            self.nep.close_baseline()
+    def _stress_score_x1000(self) -> int:
+        hr_x10000 = self.hr.ratio(_QUICK_BEATS, 10000)
+        if hr_x10000 == _UNKNOWN:
+            return _UNKNOWN
+        rise_x10000 = hr_x10000 - 10000  # within +-2^16, as is NEP's part
+        nep = self.nep
+        if nep.filled and nep.baseline:
+            rise_x10000 += (nep.ring[nep.at - 1] - nep.baseline) // _NEP_DIVISOR
+        return min(max(rise_x10000, 0) * 100 // self.settings["stress_rise_x1000"], _UNKNOWN - 1)
 
-    def _thesis_state(self, hr_ratio: int, nep_ratio: int) -> int:
-        if hr_ratio > self.stress_ratio_x10000:
+    def _our_state(self, stress_x1000: int, hr_x10000: int, cv_x1000: int) -> int:
+        if stress_x1000 >= (_RELEASE_X1000 if self.held == records.STATE_STRESS else _ONSET_X1000):
             return records.STATE_STRESS
-        if nep_ratio != _UNKNOWN and nep_ratio > self.relaxed_ratio_x1000:
-            return records.STATE_RELAXED
+        if hr_x10000 < 10000:
+            calm_x1000 = (10000 - hr_x10000) * 10 // _RELAXED_FALL_PCT
+            if _UNKNOWN > cv_x1000 > 1000:
+                calm_x1000 += (cv_x1000 - 1000) * 100 // _RELAXED_CVRR_RISE_PCT
+            was_relaxed = self.held == records.STATE_RELAXED
+            if calm_x1000 >= (_RELEASE_X1000 if was_relaxed else _ONSET_X1000):
+                return records.STATE_RELAXED
         return records.STATE_REST
+
+    def _update_alert(self, state: int) -> None:
+        """It follows stress after a delay each way, but drops at once with the signal."""
+        if state <= records.STATE_BASELINE:
+            self.alert = False
+        if (state == records.STATE_STRESS) == self.alert:
+            self.contrary_s = 0
+            return
+        self.contrary_s += _TICK_S
+        if self.contrary_s >= self.settings["alert_off_s" if self.alert else "alert_on_s"]:
+            self.alert = not self.alert
+            self.contrary_s = 0
