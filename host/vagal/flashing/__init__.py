@@ -1,0 +1,1 @@
+"""Puts MicroPython, the firmware and its settings on a board."""
