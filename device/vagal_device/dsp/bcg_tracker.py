@@ -1,0 +1,285 @@
+"""One guess at the beat's shape: it finds the shape's repeats, and learns from them."""
+
+from array import array
+
+from vagal_device.dsp.bcg_rhythm import LONGEST, NONE, ODD_COST, SHORTEST, TIME_MASK, Rhythm
+from vagal_device.dsp.bcg_signal import Conditioner
+from vagal_device.dsp.fixed import isqrt
+from vagal_shared.protocol.compat import const
+
+SHAPE_LAG = const(2)  # samples by which `shape` lies later than the template, as ringing does
+
+_TAPS = const(32)
+_DECISION_LAG = const(5760)  # 1.8 s
+_RIVAL_REACH = const(960)  # 0.3 s
+_HISTORY = const(16)
+
+_LOCK = const(200)
+_MOST_CREDIT = const(480)
+_MACHINE_WANDER = const(8)  # 2.5 ms
+
+
+def evidence(match: int, typical: int) -> int:
+    """Log odds times 16: 12 for a whole unit of match, and even at 0.62 of the typical match."""
+    return 3 * (match - (typical * 159 >> 8)) >> 2
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self.rhythm = Rhythm()
+        self.template = array("h", bytes(2 * _TAPS))  # of the white signal; its norm is 2^12
+        self.shape = array("h", bytes(2 * _TAPS))  # the same beats in the band
+        self.history = array("H", bytes(2 * _HISTORY))  # the last intervals
+        self.seed_peak = self.age = 0  # age is in calm blocks, and 0 without a seed
+        self.left = self.middle = self.undecided = self.beats = self.links = 0
+        self.typical = self.chance_q16 = self.miss = self.credit = self.unsteady = 0
+        self.locked = False
+        self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = 0
+        # The last beat: where the template began, and what is known of it.
+        self.time = self.interval = self.match = self.amplitude = self.margin = 0
+        self.linked = self.has_beat = False
+
+    def seed(self, signal: Conditioner) -> None:
+        """Start again from the strongest place of the last 1.6 s."""
+        white = signal.white
+        scale = max(signal.norms) + 1
+        best = best_at = energy = weighted = 0
+        # Two moving sums of 12 in a row weigh the middle most.
+        for at in range(signal.clock - 100, signal.clock - 4):
+            since = at - signal.clock + 100
+            for k in range(3):
+                if since >= 12 * k:
+                    value = min(abs(white[(at - 12 * k) & 255] << 5) // scale, 1000)
+                    energy += value * value * (-2 if k == 1 else 1)
+            weighted += energy
+            if weighted > best:
+                best = weighted
+                best_at = at
+        self.beats = self.links = self.credit = self.unsteady = self.left = self.middle = 0
+        self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = self.undecided = 0
+        self.locked = self.has_beat = False
+        self.typical = 165
+        self.chance_q16 = 0
+        self.miss = 115
+        self.age = 1
+        self.seed_peak = signal.peak
+        self.rhythm.clear()
+        self._learn(signal, (best_at - 27) << 6)
+
+    def interrupt(self) -> None:
+        """Keep the shape, but make it prove itself again."""
+        self.credit = min(self.credit, _LOCK >> 1)
+        self.locked = self.has_beat = False
+        self.undecided = self.rhythm.count = 0
+
+    def process(self, signal: Conditioner) -> bool:
+        """Take a block. True if that settled a beat."""
+        if signal.calm_blocks >= 8:
+            self._search(signal)
+            self.age = min(self.age + 1, 10_000)
+            self.sum_blocks += 16 - (self.sum_blocks >> 7)
+            self.sum_beats -= self.sum_beats >> 7
+            self.sum_match -= self.sum_match >> 7
+            self.sum_cost -= self.sum_cost >> 7
+            self.credit = max(self.credit - 2, 0)
+            if not self.credit:
+                self.locked = False
+        else:
+            self.left = self.middle = 0
+        rhythm = self.rhythm
+        now = (signal.clock - _TAPS) << 6
+        if self.has_beat and (now - self.time) & TIME_MASK > 4 * LONGEST:
+            self.has_beat = False
+        while self.undecided:
+            steps = self.undecided - 1
+            place = (rhythm.newest - steps) & 31
+            if (now - rhythm.times[place]) & TIME_MASK < _DECISION_LAG:
+                break
+            self.undecided = steps
+            later = rhythm.successor(steps, now)
+            if later != NONE and self._take(signal, place, later):
+                return True
+        return False
+
+    def merit(self, typical: int) -> int:
+        """Log odds times 16 for each second of late, with even odds set by `typical`."""
+        gain = 3 * (self.sum_match - (self.sum_beats * (typical * 159 >> 8) >> 4)) // 4
+        return (gain - self.sum_cost) * 10 // (self.sum_blocks + 160)
+
+    def _search(self, signal: Conditioner) -> None:
+        window = signal.window
+        x0, x1, x2 = window[0], window[1], window[2]
+        x3 = window[3]
+        s0 = s1 = s2 = s3 = s4 = 0  # within 2^26
+        at = 4
+        for tap in self.template:
+            x4 = window[at]
+            at += 1
+            s0 += tap * x0
+            s1 += tap * x1
+            s2 += tap * x2
+            s3 += tap * x3
+            s4 += tap * x4
+            x0 = x1
+            x1 = x2
+            x2 = x3
+            x3 = x4
+        left, middle = self.left, self.middle
+        best = best_time = squares = 0
+        time = (signal.clock - _TAPS - 5) << 6
+        for norm in signal.window_norms:
+            right = s0 // norm  # the correlation, 2^12 for 1
+            s0, s1 = s1, s2
+            s2, s3 = s3, s4
+            squares += right * right
+            if left < middle >= right and middle > 0 and left:
+                shift = (right - left) * 32 // (2 * middle - left - right)
+                peak = middle + (shift * (right - left) >> 8)
+                if peak > best:
+                    best = peak
+                    best_time = time + shift
+            left, middle = middle, right
+            time += 64
+        self.left, self.middle = left, middle
+        self.chance_q16 += (squares // 1280 - self.chance_q16) // min(self.age, 64)
+        match = min(best * signal.weight_q8 >> 12, 255)
+        typical = max(self.typical, 153)
+        if match * 3 > typical:
+            self.rhythm.add(best_time & TIME_MASK, match, evidence(match, typical))
+            self.undecided += 1
+
+    def _take(self, signal: Conditioner, place: int, later: int) -> bool:
+        rhythm = self.rhythm
+        time = rhythm.times[place]
+        match = rhythm.matches[place]
+        interval = (time - self.time) & TIME_MASK if self.has_beat else 0
+        if self.has_beat and interval < SHORTEST:
+            return False
+        if interval > LONGEST:
+            interval = 0
+        expected = rhythm.expect(self.interval) if self.interval else rhythm.period
+        cost = rhythm.cost(interval, expected) if interval and expected else 30
+        self.margin = self._margin(place, later, expected if interval else 0)
+        period = rhythm.period
+        clear = min(match, self.match) * 8 > self.typical * 7
+        self.linked = 0 < interval < period * 8 // 5 and (cost < ODD_COST or clear)
+        if interval:
+            self._follow_rhythm(interval, expected)
+        self.time = time
+        self.interval = interval
+        self.match = match
+        self.has_beat = True
+
+        self.sum_beats += 256
+        self.sum_match += match << 4
+        self.sum_cost += cost << 4
+        self.typical += (match - self.typical + 2) // min(self.beats, 6)
+        floor = max(isqrt(self.chance_q16) * 2, 112)
+        credit = (min(match - floor, 80) * 3 >> 2) - cost + 10 + min(interval, period) // 160
+        self.credit = max(min(self.credit + credit, _MOST_CREDIT), 0)
+        if self.credit >= _LOCK and self.unsteady >= 2:
+            self.locked = True
+        elif not self.unsteady:
+            self.locked = False
+        self._learn(signal, time)
+        return True
+
+    def _margin(self, place: int, later: int, expected: int) -> int:
+        """By how much the beat outscores any candidate near it, between the same neighbours."""
+        rhythm = self.rhythm
+        times = rhythm.times
+        own = rival = -1000
+        for step in range(max((rhythm.newest - place & 31) - 3, 0), rhythm.count):
+            other = (rhythm.newest - step) & 31
+            offset = ((times[other] - times[place] + _RIVAL_REACH) & TIME_MASK) - _RIVAL_REACH
+            if offset > _RIVAL_REACH:
+                if step > rhythm.newest - place & 31:
+                    break
+                continue
+            score = rhythm.matches[other] * 3 >> 2
+            following = rhythm.period
+            if expected:
+                interval = (times[other] - self.time) & TIME_MASK
+                score -= rhythm.cost(interval, expected)
+                following = rhythm.expect(interval)
+            if later < 32 and following:
+                score -= rhythm.cost((times[later] - times[other]) & TIME_MASK, following)
+            if other == place:
+                own = score
+            elif score > rival:
+                rival = score
+        return own - rival
+
+    def _follow_rhythm(self, interval: int, expected: int) -> None:
+        rhythm = self.rhythm
+        history = self.history
+        for k in range(_HISTORY - 1, 0, -1):
+            history[k] = history[k - 1]
+        history[0] = interval
+        self.links = links = min(self.links + 1, _HISTORY)
+        count = min(links, 7)
+        for k in range(count):
+            below = above = 0
+            for j in range(count):
+                below += history[j] < history[k]
+                above += history[j] > history[k]
+            if below * 2 <= count >= above * 2:
+                rhythm.period = history[k]
+        if expected:
+            miss = min(abs(interval - expected), 2 * self.miss + 16)
+            self.miss += (miss - self.miss) // min(links + 1, 12)
+            rhythm.set_spread(min(self.miss * 5 // 4 + 38, 600))
+        if links >= 3:
+            self.unsteady = max(min(self.unsteady + (-1 if self._is_machine() else 1), 24), 0)
+
+    def _is_machine(self) -> bool:
+        """Whether the last beats keep to a fixed grid, as no unpaced heart's do."""
+        history = self.history
+        period = self.rhythm.period
+        total = count = 0
+        for k in range(self.links):
+            if abs(history[k] - period) < period >> 3:
+                total += history[k]
+                count += 1
+        if count * 2 <= self.links:
+            return False
+        ahead = wander = 0
+        for k in range(self.links):
+            if abs(history[k] - period) < period >> 3:
+                ahead += history[k] * count - total
+                wander += abs(ahead)
+        return wander < _MACHINE_WANDER * count * count * 3 >> 1
+
+    def _learn(self, signal: Conditioner, time: int) -> None:
+        """Blend what lay under the template at `time` into it, and into the shape."""
+        self.beats = beats = min(self.beats + 1, 16)
+        white, band = signal.white, signal.band
+        template, shape = self.template, self.shape
+        first = time >> 6
+        late = time & 63
+        early = 64 - late
+        peak = 1
+        for k in range(_TAPS + 1):
+            value = white[(first + k) & 255]
+            if not -peak <= value <= peak:
+                peak = abs(value)
+        cut = signal.cut
+        energy = 1
+        for k in range(_TAPS):
+            at = first + k
+            cut[k] = value = (white[at & 255] * early + white[(at + 1) & 255] * late) * 8 // peak
+            energy += value * value
+        gain = 0x400000 // isqrt(energy)
+        energy = 1
+        product = 0
+        for k in range(_TAPS):
+            template[k] = value = template[k] + ((cut[k] * gain >> 10) - template[k]) // beats
+            energy += value * value
+            at = first + k + SHAPE_LAG
+            value = (band[at & 255] * early + band[(at + 1) & 255] * late) >> 6
+            shape[k] = mean = shape[k] + (value - shape[k] + (beats >> 1)) // beats
+            product += value if mean > 0 else -value
+        self.amplitude = max(min(product >> 3, 32767), 1)
+        gain = 0x400000 // isqrt(energy)
+        for k in range(_TAPS):
+            template[k] = (template[k] * gain + 512) >> 10
