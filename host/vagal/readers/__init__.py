@@ -6,13 +6,26 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from vagal.data import Beats, Input, Sensor, Signal
+from vagal.data import Input, Sensor
 from vagal.errors import InputError
-from vagal.readers.channels import with_channels
-from vagal.readers.options import Holds, Options
-from vagal.readers.wfdb_record import header_of, read_wfdb
+from vagal.readers.acq import is_acq, read_acq
+from vagal.readers.edf import is_edf, read_edf
+from vagal.readers.exported import read_exported
+from vagal.readers.fit import is_fit, read_fit
+from vagal.readers.options import MAX_FILE_BYTES, Holds, Options
+from vagal.readers.text import open_text
+from vagal.readers.text_formats import read_text
+from vagal.readers.wfdb_record import is_wfdb, read_wfdb
+from vagal.readers.workbook import read_workbook
+
+_LABCHART_SUFFIXES = (".adicht", ".adidat", ".adibin")
+_UNREAD_SIGNATURES = {
+    b"\xd0\xcf\x11\xe0": "It is an old Office file; save it as .xlsx or CSV.",
+    b"\x1f\x8b\x08": "It is compressed with gzip; unpack it first.",
+    b"%PDF": "It is a PDF, which holds a picture and no samples; export the data as CSV.",
+    b"MATLAB 5": "It is a MATLAB file; save the signal as CSV or EDF.",
+    b"\x89HDF": "It is an HDF5 file; export the signal as text or EDF.",
+}
 
 
 def read(
@@ -24,35 +37,76 @@ def read(
     fs_hz: float | None = None,
     holds: Holds | None = None,
 ) -> Input:
-    """Read a recording, a signal file or a list of beats."""
+    """Read a recording, a signal file or a list of beats.
+
+    What the file settles is worked out, and listed in the result's `choices`. What it leaves open
+    raises `InputError`, which names the option that settles it. Long signals stay on disk.
+
+    Args:
+        path: The file. For a WFDB record also its name without an extension.
+        sensor: "ecg", "bcg" or "pulse". By default from the channel's name, else "ecg".
+        channel: The heart channel's name, or its number from 1.
+        breath_channel: Likewise for breathing, or "none".
+        fs_hz: The sampling rate. It replaces one that the file gives.
+        holds: What a table's column is: a "signal", intervals ("rr_ms", "rr_s") or the times of
+            beats ("time_s", "time_ms", "sample").
+    """
     path = Path(path)
     options = Options(
         sensor=sensor, channel=channel, breath_channel=breath_channel, fs_hz=fs_hz, holds=holds
     )
     try:
-        return replace(_read(path, options), path=path)
+        source = _read(path, options)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(
+            str(error) if str(path) in str(error)[:-1].split() else f"{path}: {error}"
+        ) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    return replace(source, path=path)
 
 
 def _read(path: Path, options: Options) -> Input:
-    if path.suffix not in (".csv", ".txt", ".vagal") and header_of(path):
+    if is_wfdb(path):
         return read_wfdb(path, options)
+    if path.is_dir():
+        raise InputError("It is a folder; name a file in it.")
+    status = path.stat()
+    if not path.is_file():
+        raise InputError("It is a pipe or a device; save its output to a file first.")
+    if status.st_size > MAX_FILE_BYTES:
+        raise InputError(f"It is over {MAX_FILE_BYTES // 10**9} GB, the limit.")
     with path.open("rb") as file:
-        if file.read(15) == b"SQLite format 3":
-            from vagal.recording import read_recording
+        start = file.read(256)
+    if path.suffix.lower() in _LABCHART_SUFFIXES:
+        raise InputError(
+            "LabChart's own format is closed. In LabChart choose File > Export, and save as "
+            "LabChart Text File with Time, Block header and Comments ticked."
+        )
+    for signature, message in _UNREAD_SIGNATURES.items():
+        if start.startswith(signature):
+            raise InputError(message)
+    if start.startswith(b"SQLite format 3") or path.suffix.lower() == ".vagal":
+        return _read_recording(path, options)
+    if start.startswith(b"PK\x03\x04"):
+        return read_workbook(path, options)
+    for recognises, read_format in ((is_edf, read_edf), (is_fit, read_fit), (is_acq, read_acq)):
+        if recognises(start):
+            return read_format(path, options)
+    text = open_text(path)
+    opening = "".join(line[:200] for line in text.head[:4]).lstrip()
+    if opening.startswith("{"):
+        return read_exported(path, opening, options)
+    return read_text(text, options)
 
-            return read_recording(path)
-    try:
-        table = np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))
-    except (ValueError, IndexError) as error:
-        raise InputError(f"It is no table: {error}") from None
-    names = table.dtype.names or ()
-    if names == ("time_s",):
-        return Input(format="table", beats=Beats(time_s=table["time_s"]))
-    if options.fs_hz is None:
-        raise InputError("It gives no sampling rate; give --fs HZ.")
-    channels = [Signal(table[name], fs_hz=options.fs_hz, name=name) for name in names]
-    return with_channels(Input(format="table"), channels, options)
+
+def _read_recording(path: Path, options: Options) -> Input:
+    from vagal.recording import read_recording
+
+    source = read_recording(path)
+    if (options.breath_channel or "").casefold() == "none":
+        source = replace(source, breath=None)
+    if options.channel or options.fs_hz or options.sensor not in (None, source.sensor):
+        choice = "A recording knows its sensor, channel and rate; those options are not used."
+        source = replace(source, choices=(*source.choices, choice))
+    return source

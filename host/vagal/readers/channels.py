@@ -49,21 +49,21 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
 
 
-def _is_derived(name: str, unit: str) -> bool:
+def is_derived(name: str, unit: str) -> bool:
     return bool(re.search(_DERIVED, words(name))) or words(unit) in ("bpm", "rpm", "1 min", "min")
 
 
 def heart_rank(name: str, unit: str = "") -> tuple[int, Sensor] | None:
     """How well a name fits a heart signal (lower is better), and the kind that it suggests."""
-    if not _is_derived(name, unit):
+    if not is_derived(name, unit):
         for rank, (sensor, pattern) in enumerate(_HEART_NAMES):
             if re.search(pattern, words(name)):
                 return rank, sensor
     return None
 
 
-def _breath_rank(name: str, unit: str) -> int | None:
-    if _is_derived(name, unit) or heart_rank(name, unit):
+def breath_rank(name: str, unit: str) -> int | None:
+    if is_derived(name, unit) or heart_rank(name, unit):
         return None
     ranks = (rank for rank, pattern in enumerate(_BREATH_NAMES) if re.search(pattern, words(name)))
     return next(ranks, None)
@@ -105,13 +105,17 @@ def _choose_heart(channels: Sequence[Signal], options: Options, choices: list[st
     )
     fitting = [at for _, at, sensor in ranked if options.sensor in (None, sensor)]
     if fitting:
+        # Of an ECG and a BCG neither is the better; the file's order decides.
+        best = {sensor: at for _, at, sensor in reversed(ranked) if at in fitting}
+        if "ecg" in best and "bcg" in best:
+            fitting = [min(best["ecg"], best["bcg"])]
         others = [names[at] for _, at, _ in ranked if at != fitting[0]]
         also = f"; --channel can choose {listing(others)} instead" if others else ""
         if len(channels) > 1:
             choices.append(f"Channel {names[fitting[0]]!r} was chosen by its name{also}.")
         return fitting[0]
-    rest = [at for at, each in enumerate(channels) if _breath_rank(each.name, each.unit) is None]
-    if len(rest) == 1 and not _is_derived(names[rest[0]], channels[rest[0]].unit):
+    rest = [at for at, each in enumerate(channels) if breath_rank(each.name, each.unit) is None]
+    if len(rest) == 1 and not is_derived(names[rest[0]], channels[rest[0]].unit):
         if len(channels) == 1:
             return 0
         if not re.search(r"vol|pres|eeg|emg|eog|eda|gsr|temp|acc", words(names[rest[0]])):
@@ -136,7 +140,7 @@ def _choose_breath(
         for at, channel in enumerate(channels)
         if at != heart_at
         and channel.fs_hz >= 2
-        and (rank := _breath_rank(channel.name, channel.unit)) is not None
+        and (rank := breath_rank(channel.name, channel.unit)) is not None
     )
     if not ranked:
         return None

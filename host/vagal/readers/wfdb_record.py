@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
+import warnings
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,17 @@ _BYTES_PER_SAMPLE = {
     "8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4,
     "212": 3 / 2, "310": 4 / 3, "311": 4 / 3,
 }  # fmt: skip
+_OTHER_FORMATS = (".vagal", ".edf", ".bdf", ".acq", ".fit", ".xlsx", ".csv", ".txt")
 _MAX_HEADER_BYTES = 10**7
+
+
+@cache
+def import_wfdb() -> Any:
+    """The library, which is slow to load and warns about its own use of pandas."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        import wfdb
+    return wfdb
 
 
 def header_of(path: Path) -> Path | None:
@@ -39,6 +51,26 @@ def header_of(path: Path) -> Path | None:
         return path if path.is_file() else None
     header = path.with_suffix(".hea") if path.is_file() else path.parent / f"{path.name}.hea"
     return header if header.is_file() else None
+
+
+def is_wfdb(path: Path) -> bool:
+    """WFDB's files have no signature: they are known by the header beside them, or by extension."""
+    if not path.name:
+        return False
+    header = header_of(path)
+    if not path.is_file() or header == path:
+        return header is not None
+    if header and path.suffix[1:] in ANNOTATORS:
+        return True
+    if header:
+        with header.open("rb") as file:
+            if re.search(rb"^%s\s" % re.escape(os.fsencode(path.name)), file.read(1 << 16), re.M):
+                return True
+    if path.suffix[1:] not in ANNOTATORS and (not header or path.suffix.lower() in _OTHER_FORMATS):
+        return False
+    with path.open("rb") as file:  # an annotation file ends with a word of zeros
+        file.seek(max(path.stat().st_size - 2, 0))
+        return file.read() == b"\0\0"
 
 
 def read_wfdb(path: Path, options: Options) -> Input:
@@ -83,8 +115,7 @@ def _beside(record: Path, extension: str) -> Path:
 
 
 def _read_header(record: Path) -> Any:
-    import wfdb
-
+    wfdb = import_wfdb()
     path = _beside(record, "hea")
     if path.stat().st_size > _MAX_HEADER_BYTES:
         raise InputError(f"{path.name} is too large to be a WFDB header.")
@@ -163,8 +194,7 @@ def _channels(record: Path, header: Any) -> list[Signal]:
 
 
 def _fetch(record: Path, at: int, per_frame: int, sized: bool, start: int, stop: int) -> Floats:
-    import wfdb
-
+    wfdb = import_wfdb()
     first, end = start // per_frame, -(-stop // per_frame)
     with damaged(f"The signal of {record.name}"):
         part = wfdb.rdrecord(
@@ -192,12 +222,16 @@ def _choose_annotator(record: Path, signal_files: list[str], options: Options) -
 
 
 def _annotations(record: Path, annotator: str, fallback_hz: float | None) -> tuple[Any, float]:
-    import wfdb
-
+    wfdb = import_wfdb()
     path = _beside(record, annotator)
     if path.stat().st_size > 8 * MAX_BEATS:
         raise InputError(f"{path.name} is too large: the limit is {MAX_BEATS:,} beats.")
     with damaged(f"The annotation file {path.name}"):
+        # The library never returns from a definition that it does not know.
+        opening = path.read_bytes()[:4096]
+        known = rb"time resolution: [1-9]|annotation type definitions|end of definitions"
+        if re.search(rb"## (?!%s)" % known, opening) or opening.count(b"## time res") > 1:
+            raise ValueError("it opens with an unknown definition")
         annotations = wfdb.rdann(str(record), annotator)
     tick_hz = annotations.fs or fallback_hz
     if not tick_hz:
@@ -208,7 +242,8 @@ def _annotations(record: Path, annotator: str, fallback_hz: float | None) -> tup
 def _comments(annotations: Any, tick_hz: float) -> list[Comment]:
     rows = zip(annotations.sample, annotations.symbol, annotations.aux_note, strict=False)
     return [
-        Comment(float(tick / tick_hz), note.strip("\0 "))
+        # The library gives each byte as a character.
+        Comment(float(tick / tick_hz), note.encode("latin-1").decode(errors="replace").strip("\0 "))
         for tick, symbol, note in rows
         if symbol == '"' and note.strip("\0 ")
     ]

@@ -1,0 +1,327 @@
+"""Deciding what a table holds: signals, intervals or beat times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vagal.data import Comment, Input, Signal
+from vagal.errors import InputError
+from vagal.readers import headings, shapes
+from vagal.readers.beat_tables import read_beat_times, read_intervals, started_by
+from vagal.readers.channels import (
+    breath_rank,
+    find_channel,
+    heart_rank,
+    is_derived,
+    listing,
+    with_channels,
+)
+from vagal.readers.clock import Clock, fit_clock, row_period
+from vagal.readers.lazy import placed
+from vagal.readers.options import MIN_FS_HZ, Holds, Options
+from vagal.readers.table import Column, Table
+
+# One thousandfold range, so that stamps without a unit fit it in only one.
+_UNSTATED_RATES_HZ = (20.0, 20_000.0)
+_FINEST_FIRST_S = (1e-9, 1e-6, 1e-3, 1.0)
+
+
+def interpret(table: Table, options: Options, format_name: str = "table") -> Input:
+    source = Input(format=format_name, sensor=options.sensor or "ecg", choices=(*table.choices,))
+    chosen = _named_column(table, options.channel, "--channel")
+    clock = _clock_column([column for column in table.columns if column is not chosen], options)
+    rest = [c for c in table.columns if c is not clock and not _is_bookkeeping(c, table)]
+    stated_hz = headings.stated_rate_hz(table.preamble)
+    holds, column = _decide(chosen, clock, rest, table, options, stated_hz)
+    if holds == "signal":
+        return _read_signals(source, table, column, clock, rest, options, stated_hz)
+    assert column is not None
+    if holds in ("rr_ms", "rr_s"):
+        return read_intervals(source, table, column, clock, holds, options)
+    return read_beat_times(source, table, column, holds, options.fs_hz or stated_hz)
+
+
+def _named_column(table: Table, wanted: str | None, flag: str) -> Column | None:
+    if wanted is None or wanted.casefold() == "none":
+        return None
+    by_number = [c for c in table.columns if str(c.number) == wanted]
+    if by_number and not any(column.heading == wanted for column in table.columns):
+        return by_number[0]
+    return table.columns[find_channel([column.name for column in table.columns], wanted, flag)]
+
+
+def _is_clock(column: Column) -> bool:
+    return column.is_stamp or (
+        headings.names_clock(column.heading)
+        and not headings.names_interval(column.heading)
+        and row_period(column.first_values()) != 0
+    )
+
+
+def _is_bookkeeping(column: Column, table: Table) -> bool:
+    """Further clocks, row numbers and empty columns."""
+    if len(table.columns) == 1:
+        return False
+    values = column.first_values()
+    is_empty = not len(values) and not column.heading
+    return is_empty or shapes.is_counter(values) or (_is_clock(column) and shapes.is_rising(values))
+
+
+def _clock_column(columns: Sequence[Column], options: Options) -> Column | None:
+    """The best clock: a device's own numbers before the stamps of the computer that logged them."""
+    rising = [column for column in columns if shapes.is_rising(column.first_values())]
+    named = [column for column in columns if _is_clock(column)]
+    lone = len(columns) == 1 and options.channel is None
+    if lone and not columns[0].is_stamp and columns[0] not in rising:
+        return None  # "ms" over a list of intervals
+
+    def unevenness(column: Column) -> tuple[bool, float]:
+        steps = np.diff(column.first_values())
+        scatter = np.mean(np.abs(steps - np.median(steps))) / steps.mean() if steps.sum() > 0 else 9
+        return column.is_stamp and scatter > 0.5, round(float(scatter), 1)
+
+    if named:
+        return min([column for column in named if column in rising] or named, key=unevenness)
+    unnamed = [c for c in rising if not c.heading and not shapes.is_counter(c.first_values())]
+    if unnamed and not lone:
+        return unnamed[0]
+    return None
+
+
+def _decide(
+    chosen: Column | None,
+    clock: Column | None,
+    rest: list[Column],
+    table: Table,
+    options: Options,
+    stated_hz: float | None,
+) -> tuple[Holds, Column | None]:
+    """What the table holds, and in which column. For a signal, None leaves that to the names."""
+    has_rate = bool(options.fs_hz or stated_hz)
+    candidates = [chosen] if chosen else rest
+    intervals = [c for c in candidates if headings.names_interval(c.heading) and not c.is_stamp]
+    varying = [c for c in candidates if len(np.unique(c.first_values())) > 2] or candidates
+    if options.holds in ("time_s", "time_ms", "sample"):
+        return options.holds, chosen or clock or _only(varying or table.columns)
+    if options.holds == "signal":
+        return "signal", chosen
+    if options.holds:
+        return options.holds, intervals[0] if intervals else _only(varying or table.columns)
+
+    is_fast = clock is not None and _unit_for_signal(clock, options.fs_hz or stated_hz) is not None
+    named_signal = any(heart_rank(column.heading, column.unit) for column in candidates)
+    if intervals and not (named_signal and (is_fast or clock is None)):
+        return _interval_unit(intervals[0]), intervals[0]
+    if clock and (timed := _intervals_by_clock(candidates, clock)):
+        return timed
+    if clock and not candidates:
+        return _beat_time_unit(clock, has_rate), clock
+    if not candidates:
+        raise InputError("Its columns only count rows.")
+    if named_signal or is_fast:
+        return "signal", chosen
+    if clock and not has_rate:
+        return _beats_among(clock, candidates, table), clock
+    if len(varying) == 1:
+        column = varying[0]
+        values = column.first_values()
+        if headings.names_peak(column.heading) and shapes.is_rising(values):
+            return _beat_time_unit(column, has_rate), column
+        if not has_rate:
+            _refuse_other_measures([column], table)
+        return shapes.guess_holds(values, has_rate=has_rate), column
+    return "signal", chosen
+
+
+def _only(columns: Sequence[Column]) -> Column:
+    if len(columns) != 1:
+        names = listing([column.name for column in columns])
+        raise InputError(f"It has several columns; choose one with --channel: {names}.")
+    return columns[0]
+
+
+def _refuse_other_measures(columns: Sequence[Column], table: Table) -> None:
+    if all(
+        is_derived(c.heading, c.unit) or breath_rank(c.heading, "") is not None for c in columns
+    ):
+        raise InputError(
+            "It holds neither a heart signal nor beats, which HRV needs; its columns are "
+            f"{listing([column.name for column in table.columns])}. If one does, give --channel "
+            "and --holds."
+        )
+
+
+def _interval_unit(column: Column) -> Holds:
+    values = column.first_values()
+    values = values[values > 0]
+    if not len(values):
+        column.remarks()
+        raise InputError(f"{column.title} holds no intervals.")
+    median = float(np.median(values))
+    found: Holds | None = "rr_s" if 0.05 <= median <= 5 else None
+    found = "rr_ms" if 50 <= median <= 5000 else found
+    stated_s = headings.stated_unit_s(column.heading, column.unit)
+    if found is None or stated_s not in (None, 1.0 if found == "rr_s" else 1e-3):
+        raise InputError(
+            f"{column.title} is typically {median:g} {column.unit}".rstrip()
+            + ", which no heartbeat interval is; if it holds intervals, give --holds rr_ms or rr_s."
+        )
+    return found
+
+
+def _intervals_by_clock(columns: list[Column], clock: Column) -> tuple[Holds, Column] | None:
+    """A column, whatever its name, whose values are the steps of the clock."""
+    step = row_period(clock.first_values())
+    for column in columns:
+        values = column.first_values()
+        unit = shapes.interval_unit(values)
+        if unit is None or heart_rank(column.heading, column.unit):
+            continue
+        typical_s = float(np.median(values)) / (1000 if unit == "rr_ms" else 1)
+        stated_s = 1.0 if clock.is_stamp else headings.stated_unit_s(clock.heading, clock.unit)
+        steps = np.diff(clock.first_values())
+        if stated_s is None and np.all(steps == steps[:1]):
+            continue  # an even clock in an unknown unit says nothing
+        paces = (step, float(np.median(steps)))
+        for unit_s in [stated_s] if stated_s else [1.0, 1e-3]:
+            if any(0.8 < pace * unit_s / typical_s < 1.25 for pace in paces):
+                return unit, column
+    return None
+
+
+def _beat_time_unit(column: Column, has_rate: bool) -> Holds:
+    stated_s = 1.0 if column.is_stamp else headings.stated_unit_s(column.heading, column.unit)
+    if stated_s in (1.0, 1e-3):
+        return "time_s" if stated_s == 1.0 else "time_ms"
+    unit = shapes.beat_time_unit(column.first_values(), has_rate=has_rate)
+    if unit is None:
+        raise InputError(f"{column.title} holds times, but not those of heartbeats.")
+    return unit
+
+
+def _beats_among(clock: Column, others: list[Column], table: Table) -> Holds:
+    """A slow clock beside other columns is a row for each beat, unless it ticks evenly."""
+    steps = np.diff(clock.first_values())
+    is_even = len(steps) > 1 and np.mean(np.isclose(steps, np.median(steps), rtol=0.005)) > 0.8
+    has_flags = any(column.heading.casefold() == "good" for column in others)
+    if has_flags:
+        return _beat_time_unit(clock, has_rate=False)
+    if not shapes.is_rising(clock.first_values()):
+        raise InputError(
+            f"The times in {clock.name!r} do not rise; sort the rows, or give --fs HZ."
+        )
+    _refuse_other_measures(others, table)
+    if is_even:
+        raise InputError(
+            f"{clock.title} goes up by {np.median(steps):g} {clock.unit}".rstrip()
+            + " a row, which does not give a heart signal's rate: give --fs HZ."
+        )
+    if any(headings.names_peak(column.heading) for column in (clock, *others)):
+        return _beat_time_unit(clock, has_rate=False)
+    raise InputError(
+        f"If each row is a beat at the time in {clock.name!r}, give --holds time_s or time_ms; "
+        "for a signal give --fs HZ."
+    )
+
+
+def _unit_for_signal(clock: Column, fs_hz: float | None) -> float | None:
+    """The clock's unit in seconds, if its rows come as fast as a heart signal's do."""
+    values = clock.first_values()
+    step = row_period(values)
+    if not step > 0:
+        return None
+    stated_s = 1.0 if clock.is_stamp else headings.stated_unit_s(clock.heading, clock.unit)
+    if stated_s:
+        return stated_s if step * stated_s <= 1.001 / MIN_FS_HZ else None
+    if 20_000 < values[0] < 80_000 and step < 1e-6:
+        return 86400.0  # a spreadsheet's days since 1900
+    if fs_hz:
+        fitting = (unit_s for unit_s in _FINEST_FIRST_S if 0.9 < step * unit_s * fs_hz < 1.1)
+        return next(fitting, None)
+    if shapes.is_counter(values) and values[0] < 1e11:
+        return None  # sample numbers, or milliseconds at 1000 Hz
+    low_hz, high_hz = _UNSTATED_RATES_HZ
+    # Steps of 0.1 to 5 s, or as many ms, are more likely beats than a finer unit.
+    units = _FINEST_FIRST_S if values[0] > 1e14 or not 100 <= step <= 900 else ()
+    return next((u for u in units if low_hz <= 1.001 / (step * u) < high_hz), None)
+
+
+def _read_signals(
+    source: Input,
+    table: Table,
+    chosen: Column | None,
+    clock_column: Column | None,
+    rest: list[Column],
+    options: Options,
+    stated_hz: float | None,
+) -> Input:
+    breath = _named_column(table, options.breath_channel, "--breath-channel")
+    # Flags and constants are no candidates, so that a lone signal among them needs no --channel.
+    columns = [c for c in rest if heart_rank(c.heading) or len(np.unique(c.first_values())) > 2]
+    columns = [c for c in table.columns if c in (columns or rest) or c in (chosen, breath)]
+    if not columns:
+        raise InputError("It has no column beside its times.")
+    fs_hz = options.fs_hz or stated_hz
+    choices = list(source.choices)
+    clock = _fit(clock_column, fs_hz, choices) if clock_column else None
+    if clock:
+        fs_hz = clock.fs_hz
+        options = replace(options, fs_hz=options.fs_hz or stated_hz)
+    elif fs_hz is None:
+        _refuse_other_measures(columns, table)
+        hint = f", as {clock_column.name!r} does not settle it" if clock_column else ""
+        raise InputError(f"It gives no sampling rate; give --fs HZ{hint}.")
+    elif options.fs_hz is None:
+        choices.append("The rate is the one stated above the table.")
+
+    names = [column.name for column in columns]
+    names = [
+        n if names.count(n) == 1 else f"{n} ({c.number})"
+        for n, c in zip(names, columns, strict=True)
+    ]
+    channels = [
+        Signal(
+            placed(c.values, clock.runs) if clock else c.values, fs_hz=fs_hz, name=n, unit=c.unit
+        )
+        for n, c in zip(names, columns, strict=True)
+    ]
+    source = replace(
+        source,
+        choices=tuple(choices),
+        started=clock_column and started_by(clock_column, table),
+        block_starts_s=tuple(clock.restarts_s) if clock else (),
+        comments=tuple(
+            Comment(clock.time_s(row) if clock else row / fs_hz, text) for row, text in table.notes
+        ),
+    )
+    options = replace(
+        options,
+        channel=names[columns.index(chosen)] if chosen else None,
+        breath_channel=names[columns.index(breath)] if breath else options.breath_channel,
+    )
+    return with_remarks(with_channels(source, channels, options), names, columns)
+
+
+def with_remarks(source: Input, names: Sequence[str], columns: Sequence[Column]) -> Input:
+    """`source` with what there is to say on the columns that became its signals."""
+    used = [columns[names.index(s.name)] for s in (source.heart, source.breath) if s is not None]
+    remarks = [remark for column in used for remark in column.remarks()]
+    return replace(source, choices=(*source.choices, *remarks))
+
+
+def _fit(column: Column, fs_hz: float | None, choices: list[str]) -> Clock | None:
+    unit_s = _unit_for_signal(column, fs_hz)
+    period_s = row_period(column.first_values()) * (unit_s or 0)
+    if fs_hz and not 0.9 < period_s * fs_hz < 1.1:
+        choices.append(f"The times in {column.name!r} do not fit {fs_hz:g} Hz, and are not used.")
+        return None
+    if unit_s is None:
+        return None
+    clock = fit_clock(column.values, unit_s)
+    unit = {1e-9: " (ns)", 1e-6: " (µs)", 1e-3: " (ms)", 60: " (min)", 86400: " (days)"}
+    choices.append(f"The rate comes from the times in {column.name!r}{unit.get(unit_s, '')}.")
+    choices += clock.choices + column.remarks()
+    return clock
