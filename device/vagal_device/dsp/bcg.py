@@ -7,8 +7,8 @@ reported; the others keep starting afresh, and one that explains the signal bett
 from array import array
 
 from vagal_device.dsp.bcg_rhythm import SHORTEST, TIME_MASK
-from vagal_device.dsp.bcg_signal import TAPS, Conditioner
-from vagal_device.dsp.bcg_tracker import SHAPE_LAG, Tracker
+from vagal_device.dsp.bcg_signal import Conditioner
+from vagal_device.dsp.bcg_tracker import SHAPE_LEAD, SHAPE_TAPS, Tracker
 from vagal_device.dsp.decimation import NEWEST_AGE_Q8
 from vagal_device.dsp.detector import BeatSink, Detector
 from vagal_shared.protocol import records
@@ -27,9 +27,9 @@ class BcgDetector(Detector):
         self.trackers = (self.first, self.second, self.third)
         self.leader = -1
         self.seed_wait = self.restless = 0  # blocks
-        self.shape = array("h", bytes(2 * TAPS))  # of the last beat reported
+        self.shape = array("h", bytes(2 * SHAPE_TAPS))  # of the last beat reported
         self.point = 0  # the timing point within it, in 1/64 sample
-        self.time = 0
+        self.time = self.period = 0
         self.follows = self.was_good = False
         self.beat_blocks = _LONG_AGO  # since a good beat
         self.quiet_blocks = self.faint_blocks = 0
@@ -91,6 +91,11 @@ class BcgDetector(Detector):
                 return
 
     def _overtakes(self, tracker: Tracker) -> bool:
+        # A rate near half or twice the last one needs more proof.
+        period = tracker.rhythm.period
+        jumps = period * 8 < self.period * 5 or period * 5 > self.period * 8
+        if jumps and self.beat_blocks < 300 and (tracker.age < 120 or tracker.credit < 400):
+            return False
         if self.leader < 0 or not self.trackers[self.leader].locked:
             return True
         leader = self.trackers[self.leader]
@@ -102,7 +107,7 @@ class BcgDetector(Detector):
         """Time the beats by their largest wave, or by the one used so far if it is still there."""
         shape, old = tracker.shape, self.shape
         largest = 1
-        for k in range(2, TAPS - 1):
+        for k in range(2, SHAPE_TAPS - 1):
             if abs(shape[k]) > abs(shape[largest]):
                 largest = k
         size = abs(shape[largest]) + 1
@@ -110,11 +115,11 @@ class BcgDetector(Detector):
         old_size = max(max(old), -min(old)) + 1
         best = 0
         chosen = largest
-        for k in range(1, TAPS - 1):
+        for k in range(1, SHAPE_TAPS - 1):
             here = shape[k]
             if 2 * abs(here) > size and (here > shape[k - 1]) == (here >= shape[k + 1]):
                 product = energy = 0
-                for j in range(max(k - was, 0), min(TAPS + k - was, TAPS)):
+                for j in range(max(k - was, 0), min(SHAPE_TAPS + k - was, SHAPE_TAPS)):
                     a = (shape[j] << 6) // size
                     b = (old[j - k + was] << 6) // old_size
                     product += a * b
@@ -128,7 +133,7 @@ class BcgDetector(Detector):
         self.follows = False
 
     def _follow_wave(self, shape: "array[int]", most: int) -> None:
-        at = max(min((self.point + 32) >> 6, TAPS - 2), 1)
+        at = max(min((self.point + 32) >> 6, SHAPE_TAPS - 2), 1)
         left, middle, right = shape[at - 1], shape[at], shape[at + 1]
         bend = 2 * middle - left - right
         if bend and (bend > 0) == (middle > 0):
@@ -140,12 +145,13 @@ class BcgDetector(Detector):
             self.follows = False
             return
         self._follow_wave(tracker.shape, 1)
-        time = (tracker.time + (SHAPE_LAG << 6) + self.point) & TIME_MASK
+        time = (tracker.time - (SHAPE_LEAD << 6) + self.point) & TIME_MASK
         since = (time - self.time + SHORTEST * 8) & TIME_MASK
         if self.beat_blocks < 100 and since < SHORTEST * 9 - 2:
             self.follows = False
             return
         good = tracker.margin >= _SURE_MARGIN and tracker.match * 20 > tracker.typical * 11
+        good = good and tracker.amplitude < 2 * tracker.usual_amplitude
         flags = records.BEAT_GOOD if good else 0
         # A doubtful beat already keeps its two intervals out.
         if not (self.follows and tracker.interval) or (good and self.was_good > tracker.linked):
@@ -155,6 +161,7 @@ class BcgDetector(Detector):
         self.was_good = good
         if good:
             self.beat_blocks = 0
+            self.period = tracker.rhythm.period
             self.occupant_height = self.conditioner.height
             self.shape[:] = tracker.shape
         age = (((self.conditioner.clock - 1) << 6) - time) & TIME_MASK

@@ -25,6 +25,11 @@ MISS_COSTS = bytes(
 )
 
 
+def overlap_cost(interval: int, evidence: int) -> int:
+    """Beats closer than a template is long share samples, whose evidence must count once."""
+    return (2048 - interval) * max(evidence + 24, 0) >> 11 if interval < 2048 else 0
+
+
 class Rhythm:
     """A ring of 32 candidates with four states each: the three best intervals that end there, and
     a loose state, from which any interval may follow.
@@ -105,6 +110,8 @@ class Rhythm:
                     if score > best:
                         best = score
                         source = state
+            if interval < 2048:
+                best -= overlap_cost(interval, evidence)
             if best + evidence > scores[weakest]:
                 scores[weakest] = best + evidence
                 expected[weakest] = (self.expect(interval) + 16) >> 5

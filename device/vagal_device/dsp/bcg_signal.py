@@ -25,7 +25,7 @@ class Conditioner:
         self.blocks = 0  # since the last restart, up to 1000
         self.x1 = self.x2 = self.y1 = self.y2 = 0
         self.band = array("h", bytes(512))  # a ring, in 1/8 count
-        self.white = array("i", bytes(1024))  # a ring, in 1/32 count: within 2^21
+        self.white = array("i", bytes(512))  # a ring, in 1/32 count: within 2^21
         self.past = array("i", [0] * (_ORDER + 5))  # the band in 1/16 count: within 2^17
         self.even = array("h", [0] * (_ORDER + 5))  # the same at a steady level: within 2^9
         self.lags = array("i", [0] * (_ORDER + 1))  # its autocorrelation: within 2^28
@@ -47,7 +47,7 @@ class Conditioner:
         self.window = array("h", [0] * (TAPS + 4))  # within 2^11
         self.window_norms = array("h", [1] * 5)
         self.weight_q8 = 0  # the window's size against its surroundings, up to 1
-        self.cut = array("h", bytes(2 * TAPS))  # room for a tracker to work in
+        self.cut = array("i", bytes(4 * (TAPS + _ORDER)))  # room for a tracker to work in
 
         self.drift = self.slow = self.slower = self.slow_size = self.band_size = 0
 
@@ -90,7 +90,7 @@ class Conditioner:
             white = y << 6
             for k in range(1, _ORDER + 1):
                 white -= (weights[k] * past[at - k]) >> 3
-            self.white[clock & 255] = white = white >> 6
+            self.white[clock & 127] = white = white >> 6
             y >>= 2
             y = 32767 if y > 32767 else -32767 if y < -32767 else y
             self.band[clock & 255] = y
@@ -178,7 +178,7 @@ class Conditioner:
         first = self.clock - TAPS - 4
         energy = 1
         for k in range(TAPS + 4):
-            window[k] = value = white[(first + k) & 255] * gain >> 17
+            window[k] = value = white[(first + k) & 127] * gain >> 17
             if k < TAPS:
                 energy += value * value
         for k in range(5):

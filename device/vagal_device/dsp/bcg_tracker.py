@@ -2,12 +2,21 @@
 
 from array import array
 
-from vagal_device.dsp.bcg_rhythm import LONGEST, NONE, ODD_COST, SHORTEST, TIME_MASK, Rhythm
+from vagal_device.dsp.bcg_rhythm import (
+    LONGEST,
+    NONE,
+    ODD_COST,
+    SHORTEST,
+    TIME_MASK,
+    Rhythm,
+    overlap_cost,
+)
 from vagal_device.dsp.bcg_signal import Conditioner
 from vagal_device.dsp.fixed import isqrt
 from vagal_shared.protocol.compat import const
 
-SHAPE_LAG = const(2)  # samples by which `shape` lies later than the template, as ringing does
+SHAPE_TAPS = const(38)
+SHAPE_LEAD = const(6)  # the shape begins earlier than the template, by the whitening's order
 
 _TAPS = const(32)
 _DECISION_LAG = const(5760)  # 1.8 s
@@ -16,7 +25,8 @@ _HISTORY = const(16)
 
 _LOCK = const(200)
 _MOST_CREDIT = const(480)
-_MACHINE_WANDER = const(8)  # 2.5 ms
+_LEAST_TYPICAL = const(158)
+_MACHINE_WANDER = const(10)  # 3 ms
 
 
 def evidence(match: int, typical: int) -> int:
@@ -27,8 +37,8 @@ def evidence(match: int, typical: int) -> int:
 class Tracker:
     def __init__(self) -> None:
         self.rhythm = Rhythm()
-        self.template = array("h", bytes(2 * _TAPS))  # of the white signal; its norm is 2^12
-        self.shape = array("h", bytes(2 * _TAPS))  # the same beats in the band
+        self.shape = array("h", bytes(2 * SHAPE_TAPS))  # the mean beat; its mean size is 800
+        self.template = array("h", bytes(2 * _TAPS))  # the same whitened; its norm is 2^12
         self.history = array("H", bytes(2 * _HISTORY))  # the last intervals
         self.seed_peak = self.age = 0  # age is in calm blocks, and 0 without a seed
         self.left = self.middle = self.undecided = self.beats = self.links = 0
@@ -37,6 +47,7 @@ class Tracker:
         self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = 0
         # The last beat: where the template began, and what is known of it.
         self.time = self.interval = self.match = self.amplitude = self.margin = 0
+        self.usual_amplitude = 0
         self.linked = self.has_beat = False
 
     def seed(self, signal: Conditioner) -> None:
@@ -49,7 +60,7 @@ class Tracker:
             since = at - signal.clock + 100
             for k in range(3):
                 if since >= 12 * k:
-                    value = min(abs(white[(at - 12 * k) & 255] << 5) // scale, 1000)
+                    value = min(abs(white[(at - 12 * k) & 127] << 5) // scale, 1000)
                     energy += value * value * (-2 if k == 1 else 1)
             weighted += energy
             if weighted > best:
@@ -58,13 +69,13 @@ class Tracker:
         self.beats = self.links = self.credit = self.unsteady = self.left = self.middle = 0
         self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = self.undecided = 0
         self.locked = self.has_beat = False
-        self.typical = 165
+        self.typical = 185
         self.chance_q16 = 0
         self.miss = 115
         self.age = 1
         self.seed_peak = signal.peak
         self.rhythm.clear()
-        self._learn(signal, (best_at - 27) << 6)
+        self._learn(signal, (best_at - 27) << 6, True)
 
     def interrupt(self) -> None:
         """Keep the shape, but make it prove itself again."""
@@ -157,6 +168,8 @@ class Tracker:
             return False
         if interval > LONGEST:
             interval = 0
+        if evidence(match, self.typical) < (0 if self.beats < 4 or not interval else -40):
+            return False
         expected = rhythm.expect(self.interval) if self.interval else rhythm.period
         cost = rhythm.cost(interval, expected) if interval and expected else 30
         self.margin = self._margin(place, later, expected if interval else 0)
@@ -172,16 +185,17 @@ class Tracker:
 
         self.sum_beats += 256
         self.sum_match += match << 4
+        cost += overlap_cost(interval, evidence(match, self.typical)) if interval else 0
         self.sum_cost += cost << 4
-        self.typical += (match - self.typical + 2) // min(self.beats, 6)
-        floor = max(isqrt(self.chance_q16) * 2, 112)
-        credit = (min(match - floor, 80) * 3 >> 2) - cost + 10 + min(interval, period) // 160
-        self.credit = max(min(self.credit + credit, _MOST_CREDIT), 0)
-        if self.credit >= _LOCK and self.unsteady >= 2:
+        floor = max(isqrt(self.chance_q16) * 35 >> 4, 124)
+        credit = ((match - floor) * 3 >> 2) - (cost * 2 // 3) + 8 + min(interval, period) // 200
+        self.credit = max(min(self.credit + min(credit, self.margin), _MOST_CREDIT), 0)
+        self._learn(signal, time, match * 4 > self.typical * 3)
+        self.typical += (match - self.typical + 2) // min(self.beats + 1, 8)
+        if self.credit >= _LOCK and self.unsteady >= 2 and self.typical >= _LEAST_TYPICAL:
             self.locked = True
-        elif not self.unsteady:
+        elif not self.unsteady or self.typical < _LEAST_TYPICAL - 16:
             self.locked = False
-        self._learn(signal, time)
         return True
 
     def _margin(self, place: int, later: int, expected: int) -> int:
@@ -230,10 +244,15 @@ class Tracker:
             self.miss += (miss - self.miss) // min(links + 1, 12)
             rhythm.set_spread(min(self.miss * 5 // 4 + 38, 600))
         if links >= 3:
-            self.unsteady = max(min(self.unsteady + (-1 if self._is_machine() else 1), 24), 0)
+            # Where the beat stands out less, its timing is less sure.
+            blurred = self.typical * self.typical < 8 * self.chance_q16
+            limit = _MACHINE_WANDER * (2 if blurred else 1)
+            wander = self._wander()
+            change = -1 if wander < limit else 1 if wander < 2 * limit else 2
+            self.unsteady = max(min(self.unsteady + change, 24), 0)
 
-    def _is_machine(self) -> bool:
-        """Whether the last beats keep to a fixed grid, as no unpaced heart's do."""
+    def _wander(self) -> int:
+        """How far the last beats stray from a fixed grid. A machine's do not; a heart's do."""
         history = self.history
         period = self.rhythm.period
         total = count = 0
@@ -242,44 +261,62 @@ class Tracker:
                 total += history[k]
                 count += 1
         if count * 2 <= self.links:
-            return False
+            return LONGEST
         ahead = wander = 0
         for k in range(self.links):
             if abs(history[k] - period) < period >> 3:
                 ahead += history[k] * count - total
                 wander += abs(ahead)
-        return wander < _MACHINE_WANDER * count * count * 3 >> 1
+        return wander // (count * count)
 
-    def _learn(self, signal: Conditioner, time: int) -> None:
-        """Blend what lay under the template at `time` into it, and into the shape."""
-        self.beats = beats = min(self.beats + 1, 16)
-        white, band = signal.white, signal.band
-        template, shape = self.template, self.shape
-        first = time >> 6
+    def _learn(self, signal: Conditioner, time: int, blend: bool) -> None:
+        """Measure what lay under the template at `time`, and perhaps blend it into the shape."""
+        band, cut, shape = signal.band, signal.cut, self.shape
+        at = (time >> 6) - SHAPE_LEAD
         late = time & 63
-        early = 64 - late
-        peak = 1
-        for k in range(_TAPS + 1):
-            value = white[(first + k) & 255]
-            if not -peak <= value <= peak:
-                peak = abs(value)
-        cut = signal.cut
-        energy = 1
-        for k in range(_TAPS):
-            at = first + k
-            cut[k] = value = (white[at & 255] * early + white[(at + 1) & 255] * late) * 8 // peak
-            energy += value * value
-        gain = 0x400000 // isqrt(energy)
-        energy = 1
+        size = 1
         product = 0
+        left = band[at & 255]
+        for k in range(SHAPE_TAPS):
+            right = band[(at + k + 1) & 255]
+            cut[k] = value = left + ((right - left) * late + 32 >> 6)
+            left = right
+            size += value if value > 0 else -value
+            product += value * shape[k] >> 8
+        self.amplitude = max(min(product >> 6, 32767), 1)
+        if self.beats < 2:
+            self.usual_amplitude = self.amplitude
+        self.usual_amplitude += (
+            min(self.amplitude, 2 * self.usual_amplitude + 8) - self.usual_amplitude
+        ) >> 2
+        if not blend:
+            return
+        self.beats = beats = min(self.beats + 1, 16)
+        for k in range(SHAPE_TAPS):
+            shape[k] += (cut[k] * 30400 // size - shape[k] + (beats >> 1)) // beats
+        self._whiten(signal)
+
+    def _whiten(self, signal: Conditioner) -> None:
+        weights, cut, template = signal.weights_q10, signal.cut, self.template
+        w1, w2, w3 = weights[1], weights[2], weights[3]
+        w4, w5, w6 = weights[4], weights[5], weights[6]
+        x1 = x2 = x3 = x4 = x5 = x6 = 0
+        k = -SHAPE_LEAD
+        peak = 1
+        for x in self.shape:
+            if k >= 0:
+                value = (w1 * x1 + w2 * x2 + w3 * x3 >> 4) + (w4 * x4 + w5 * x5 + w6 * x6 >> 4)
+                cut[k] = value = (x << 2) - (value >> 4)
+                if not -peak <= value <= peak:
+                    peak = abs(value)
+            k += 1
+            x6, x5, x4 = x5, x4, x3
+            x3, x2, x1 = x2, x1, x
+        peak = (peak >> 11) + 1
+        energy = 1
         for k in range(_TAPS):
-            template[k] = value = template[k] + ((cut[k] * gain >> 10) - template[k]) // beats
+            cut[k] = value = cut[k] // peak
             energy += value * value
-            at = first + k + SHAPE_LAG
-            value = (band[at & 255] * early + band[(at + 1) & 255] * late) >> 6
-            shape[k] = mean = shape[k] + (value - shape[k] + (beats >> 1)) // beats
-            product += value if mean > 0 else -value
-        self.amplitude = max(min(product >> 3, 32767), 1)
-        gain = 0x400000 // isqrt(energy)
+        norm = isqrt(energy)
         for k in range(_TAPS):
-            template[k] = (template[k] * gain + 512) >> 10
+            template[k] = (cut[k] << 12) // norm

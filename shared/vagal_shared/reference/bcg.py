@@ -7,6 +7,7 @@ on one wave. The firmware uses the same measure of likeness but a different sear
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -28,7 +29,7 @@ _SHORTEST_INPUT_S = 6
 _LEAST_LINKS = 6
 _LEAST_MATCH = 0.58
 _LEAST_CONTRAST = 2.3
-_LEAST_COVER = 0.6
+_LEAST_COVER = 0.45
 _MACHINE_WANDER_S = 0.0025
 
 _SURE = 0.9
@@ -189,7 +190,7 @@ def _presence(prepared: Prepared, good_s: Floats, windows: int) -> NDArray[np.st
     words = np.full(windows, "unknown")
     if not windows:
         return words
-    spans = [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    spans = [slice(*pair) for pair in pairwise(edges)]
     level = np.array([np.median(np.abs(prepared.band[span])) for span in spans])
     moving = np.array([prepared.moving[span].mean() > 0.15 for span in spans])
     missing = np.array([prepared.missing[span].mean() > 0.5 for span in spans])

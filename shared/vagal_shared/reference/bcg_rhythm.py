@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 SHORTEST_S, LONGEST_S = 0.33, 2.0
+_TEMPLATE_S = 0.64
+_OVERLAP_ODDS = 4.5
 _REACH = 11  # how many candidates back an interval may begin
 _RIVALS_PER_S = 4.0  # candidates that are no beats
 _ODD_SHARE = 0.02  # intervals that follow no rhythm
@@ -38,6 +40,9 @@ def follow(time_s: Floats, odds: Floats, period_s: Floats | None, spread_s: Floa
     interval_s = time_s[:, :, None] - time_s[:, np.maximum(before, 0)]
     possible = (before >= 0) & (interval_s >= SHORTEST_S) & (interval_s <= LONGEST_S)
     gain = odds[:, :, None] * possible / _RIVALS_PER_S
+    # Beats closer than a template is long share samples, whose evidence must count once.
+    shared = np.clip(1 - interval_s / _TEMPLATE_S, 0, 1)
+    gain *= np.exp(-shared * np.log(np.maximum(odds * _OVERLAP_ODDS, 1))[:, :, None])
     expected_s = interval_s if period_s is None else (interval_s + period_s[:, None, None]) / 2
     spread = spread_s[:, None, None]
     unrhythmic = 1 / (LONGEST_S - SHORTEST_S)
