@@ -44,7 +44,7 @@ class Blocks:
     def from_counts(
         cls, heart: NDArray[np.int16], breath: NDArray[np.int16] | None = None, *, flush: int = 0
     ) -> Blocks:
-        """From the virtual ADC. `flush` more blocks hold the last sample, to let the last beat out."""
+        """From the virtual ADC. `flush` more blocks hold the last sample, for the last beat."""
         count = -(-len(heart) // BLOCK_SAMPLES) + flush
 
         def padded(counts: NDArray[np.int16]) -> NDArray[np.int16]:
@@ -78,9 +78,12 @@ def run_blocks(
     *,
     first_block: int = 0,
     checkpoint: bytes | None = None,
-    on_progress: Callable[[float], None] | None = None,
+    advance: Callable[[int], None] | None = None,
 ) -> bytes:
-    """The records that the firmware makes of these blocks, starting afresh or from a checkpoint."""
+    """The records that the firmware makes of these blocks, afresh or from a checkpoint.
+
+    `advance` is told how many more blocks are done.
+    """
     sink = _Collector()
     try:
         pipeline = Pipeline(dict(settings or {}), sink, first_block)
@@ -96,8 +99,8 @@ def run_blocks(
         for row, extras in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
             samples[:] = flat[row * BLOCK_SAMPLES : (row + 1) * BLOCK_SAMPLES]
             pipeline.process(samples, *extras)
-        if on_progress:
-            on_progress(min(piece.stop / len(blocks), 1.0))
+        if advance:
+            advance(len(flat) // BLOCK_SAMPLES)
     return bytes(sink.records)
 
 

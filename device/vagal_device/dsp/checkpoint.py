@@ -20,7 +20,7 @@ class Checkpoint:
         names: list[str] = []
         self.numbers.append((owner, names))
         for name in sorted(owner.__dict__):
-            value = getattr(owner, name)
+            value = None if name == "sink" else getattr(owner, name)
             if isinstance(value, (int, bool)):
                 names.append(name)
                 self.size += 4
@@ -28,7 +28,7 @@ class Checkpoint:
                 size = len(bytes(value))
                 self.arrays.append((value, "%ds" % size, size))
                 self.size += size
-            elif name != "sink" and hasattr(value, "__dict__"):
+            elif hasattr(value, "__dict__"):
                 self._collect(value)
 
     def save(self, buffer: bytearray, offset: int = 0) -> None:

@@ -1,0 +1,39 @@
+"""Checks a recording's numbers: by replay, bit for bit, and against the float reference."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from vagal.errors import InputError
+from vagal.recording import Recording
+from vagal.validation.detection import compare_detection
+from vagal.validation.indices import compare_indices
+from vagal.validation.replaying import check_replay
+from vagal.validation.result import Validation, judge_all
+
+__all__ = ["Validation", "validate"]
+
+
+def validate(
+    path: str | PathLike[str], *, progress: Callable[[float], None] | None = None
+) -> Validation:
+    """Validate a board's recording. `progress` is told the share done, 0 to 1."""
+    path = Path(path)
+    with Recording.open(path) as recording:
+        runs = [run for run in recording.runs() if run.settings is not None]
+        if not any(len(recording.records(run)[0]) for run in runs):
+            raise InputError(
+                f"{path} holds nothing from a vagal board, so there is nothing to validate; "
+                "to check a chest strap against another recording, use `vagal compare`."
+            )
+        replay = check_replay(recording, runs, progress)
+        comparisons = [
+            comparison
+            for run in runs
+            for compare in (compare_detection, compare_indices)
+            for comparison in compare(recording, run)
+        ]
+        interpreter = recording.meta.get("interpreter")
+    return Validation(path, (replay, *judge_all(comparisons)), simulated_on=interpreter)

@@ -1,0 +1,77 @@
+"""The board's beats against those that the float detector finds in the same samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vagal import decoding
+from vagal.data import Beats, Bools, Floats, Signal
+from vagal.detection import detect_beats
+from vagal.recording import Recording, Run
+from vagal.validation.result import Comparison, Rule
+from vagal_shared.protocol import records
+
+# Two different detectors disagree where the signal is poor, and the board must learn as it goes.
+# For each sensor: how near a beat must be in s, the % that may be missed, the median interval
+# error in ms, and the error in ms that 5% may exceed.
+_LIMITS = {
+    "ecg": (0.15, 3.0, 1.0, 10.0),
+    "pulse": (0.25, 10.0, 4.0, 30.0),
+    "bcg": (0.5, 40.0, 5.0, 40.0),
+}
+_LEARNING_S = {"ecg": 2.0, "pulse": 5.0, "bcg": 15.0}
+_LAST_S = 3.0
+_SHORTEST_S = 20.0
+
+
+def compare_detection(recording: Recording, run: Run) -> Iterator[Comparison]:
+    near_s, missed_pct, median_ms, far_ms = _LIMITS[run.sensor]
+    found = Rule("beats found", "", "share", missed_pct)
+    typical = Rule("intervals", "ms", "median", median_ms)
+    stray = Rule("stray intervals", "ms", "share", 5.0, slack=far_ms)
+    table = decoding.table(recording.records(run)[1], records.BEAT)
+    board_s = decoding.beat_times_s(table)
+    normal = (table["flags"] & records.BEAT_NORMAL != 0)[1:]
+    for rule in (found, typical, stray):
+        yield Comparison(rule, np.empty(0), np.empty(0), np.empty(0))
+
+    for stretch in recording.stretches(run):
+        if stretch.blocks * decoding.BLOCK_S < _SHORTEST_S:
+            continue
+        blocks = recording.blocks(run, stretch.first_block, stretch.first_block + stretch.blocks)
+        samples = blocks.samples.astype(np.float32)
+        samples[blocks.leads_off | (blocks.missing == records.BLOCK_SAMPLES)] = np.nan
+        signal = Signal(samples.ravel(), fs_hz=records.FS_HZ, unit="counts")
+        reference = detect_beats(signal, sensor=run.sensor)
+        start_s = stretch.first_block * decoding.BLOCK_S
+        local_s = board_s - start_s
+        shift_s = start_s + run.offset_s
+
+        wanted_s = reference.time_s[reference.good]
+        wanted_s = wanted_s[
+            (wanted_s > _LEARNING_S[run.sensor]) & (wanted_s < signal.duration_s - _LAST_S)
+        ]
+        matched = _distance_s(wanted_s, local_s) <= near_s
+        yield Comparison(found, wanted_s + shift_s, matched.astype(float), np.ones(len(matched)))
+
+        end_s, board_ms, reference_ms = _paired_intervals(local_s, normal, reference)
+        yield Comparison(typical, end_s + shift_s, board_ms, reference_ms)
+        yield Comparison(stray, end_s + shift_s, board_ms, reference_ms)
+
+
+def _distance_s(time_s: Floats, others_s: Floats) -> Floats:
+    padded = np.concatenate([[-np.inf], np.sort(others_s), [np.inf]])
+    after = np.searchsorted(padded, time_s)
+    return np.minimum(padded[after] - time_s, time_s - padded[after - 1])
+
+
+def _paired_intervals(
+    board_s: Floats, normal: Bools, reference: Beats
+) -> tuple[Floats, Floats, Floats]:
+    """Each normal interval with the reference's that holds its middle, whatever wave each times."""
+    start_s, end_s = board_s[:-1][normal], board_s[1:][normal]
+    holder = np.searchsorted(reference.time_s, (start_s + end_s) / 2)
+    usable = np.concatenate([[False], reference.trusted, [False]])[holder]
+    return end_s[usable], 1000 * (end_s - start_s)[usable], reference.rr_ms[holder[usable] - 1]
