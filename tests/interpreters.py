@@ -15,10 +15,10 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-import mpy_cross
 import numpy as np
 
-from tests.support import ROOT, require
+from tests.support import require
+from vagal.flashing.build import compile_firmware
 from vagal.replay import run_blocks
 
 _FUEL = 10**13
@@ -66,20 +66,7 @@ print("", gc.mem_alloc())
 def compiled_firmware():
     """A folder with the firmware as .mpy files, as it lies on a board."""
     folder = Path(_SCRATCH.name)
-    sources = {
-        ROOT / "device": [*(ROOT / "device/vagal_device").rglob("*.py")],
-        ROOT / "shared": [
-            ROOT / "shared/vagal_shared/__init__.py",
-            *(ROOT / "shared/vagal_shared/protocol").glob("*.py"),
-        ],
-    }
-    for base, paths in sources.items():
-        for path in paths:
-            name = path.relative_to(base)
-            target = folder / name.with_suffix(".mpy")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            compiler = mpy_cross.run("-s", path.name, "-o", str(target), str(path))
-            assert compiler.wait() == 0, f"{name} does not compile"
+    compile_firmware(folder)
     return folder
 
 
