@@ -1,0 +1,5 @@
+"""What the board runs at start."""
+
+from vagal_device.board.start import start
+
+start()

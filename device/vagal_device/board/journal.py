@@ -1,0 +1,129 @@
+"""Keeps records until the host has them: in one page of RAM, then in flash, a file a page.
+
+Closing a file is atomic in littlefs, and a file of 4 KiB takes one erase. File operations are
+the only thing here that allocates.
+"""
+
+import gc
+import os
+from binascii import crc32
+from struct import pack_into
+
+from vagal_shared.protocol import wire
+from vagal_shared.protocol.compat import const
+
+_SLOTS = const(255)
+_NEARLY_FULL = const(240)  # the rest is room to wait for a quiet moment
+_OLDEST_BLOCKS = const(2800)  # a power cut must cost less than 5 minutes
+_PATH = "journal/%d"
+_NOTE = "journal/first"  # so that pages waiting to be removed are not sent again after a restart
+
+
+class Journal:
+    def __init__(self, most_pages: int, tag: int) -> None:
+        self.page = bytearray(wire.PAGE_BYTES)
+        self.run = int.from_bytes(os.urandom(4), "little") >> 2  # names this start of the board
+        self.tag = tag
+        self.most_pages = most_pages
+        self.listener = None  # also gets each record
+
+        # RAM holds the records numbered from `first` up to `end`.
+        self.first = self.end = 0
+        self.age = 0  # of the first of them, in blocks, at most
+
+        # Flash holds the pages from `oldest_page` up to `end_page`.
+        # The host has those before `first_page`.
+        try:
+            os.mkdir("journal")
+        except OSError:
+            pass
+        oldest, end = 1 << 29, 0
+        for entry in os.ilistdir("journal"):
+            if entry[0].isdigit():
+                oldest = min(oldest, int(entry[0]))
+                end = max(end, int(entry[0]) + 1)
+        try:
+            with open(_NOTE) as file:
+                self.noted_page = int(file.read())
+        except (OSError, ValueError):
+            self.noted_page = 0
+        self.end_page = max(end, self.noted_page)
+        self.oldest_page = min(oldest, self.end_page)
+        self.first_page = max(self.oldest_page, self.noted_page)
+
+    def put(self, record: bytearray) -> None:
+        if self.end - self.first == _SLOTS:
+            self.save()
+        at = (self.end % _SLOTS + 1) * 16
+        self.page[at : at + 16] = record
+        self.end += 1
+        if self.listener:
+            self.listener.put(record)
+
+    def copy(self, number: int, frame: bytearray) -> None:
+        """Put a record from RAM into the last 16 bytes of a frame."""
+        page = self.page
+        start = (number % _SLOTS + 1) * 16 - 4
+        for at in range(4, 20):
+            frame[at] = page[start + at]
+
+    def release(self, end: int, end_page: int) -> None:
+        """The host has these on disk."""
+        if end > self.first:
+            self.first = end
+            self.age = 0
+        self.first_page = max(self.first_page, end_page)
+
+    def tend(self, quiet: bool) -> None:
+        """Once a block. Flash stalls sampling, so it is touched only when no beat is due."""
+        self.age = self.age + 1 if self.end > self.first else 0
+        if not quiet and self.age < _OLDEST_BLOCKS + 100:
+            return
+        if self.end - self.first >= _NEARLY_FULL or self.age >= _OLDEST_BLOCKS:
+            self.save()
+        elif self.first_page > max(self.noted_page, self.oldest_page + 1):
+            self.noted_page = self.first_page
+            try:
+                with open(_NOTE, "w") as file:
+                    file.write(str(self.first_page))
+            except OSError:
+                pass
+        elif self.oldest_page < max(self.first_page, self.end_page - self.most_pages):
+            self._remove_oldest()
+
+    def save(self) -> None:
+        """Move the records from RAM to flash."""
+        count = self.end - self.first
+        if count and self.most_pages:
+            page = self.page
+            pack_into(
+                wire.PAGE_LAYOUT, page, 0, 0, self.run, self.first, count, wire.VERSION, self.tag
+            )
+            pack_into("<I", page, 0, crc32(memoryview(page)[4:]))
+            for _ in range(4):
+                try:
+                    with open(_PATH % self.end_page, "wb") as file:
+                        file.write(page)
+                    self.end_page += 1
+                    break
+                except OSError:  # the volume is full before the journal is
+                    if self.oldest_page < self.end_page:
+                        self._remove_oldest()
+                        self.most_pages = max(self.end_page - self.oldest_page, 1)
+            gc.collect()
+        self.release(self.end, 0)
+
+    def open_page(self, number: int):  # type: ignore[no-untyped-def]  # noqa: ANN201
+        """The page's file, or None if a power cut left none."""
+        try:
+            return open(_PATH % number, "rb")
+        except OSError:
+            return None
+
+    def _remove_oldest(self) -> None:
+        try:
+            os.remove(_PATH % self.oldest_page)
+        except OSError:
+            pass
+        self.oldest_page += 1
+        self.release(0, self.oldest_page)

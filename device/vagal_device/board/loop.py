@@ -1,0 +1,150 @@
+"""The main loop: samples to the pipeline, records to the journal, frames to the radio."""
+
+import gc
+import json
+import sys
+import time
+from binascii import crc32
+from struct import pack_into
+
+import machine
+
+from vagal_device.board import settings as settings_file
+from vagal_device.board.journal import Journal
+from vagal_device.board.radio import Radio
+from vagal_device.board.sampler import Sampler
+from vagal_device.board.stream import Stream
+from vagal_device.dsp.pipeline import Pipeline
+from vagal_shared.protocol import wire
+from vagal_shared.protocol.compat import const
+
+_PATIENCE_BLOCKS = const(300)  # for an acknowledgement; a sleeping laptop may keep the link up
+_BACKLOG_SLEEP_MS = const(20)
+_LEAD_US = const(500)  # the sampler's lag when a sample is on time
+
+
+class Board:
+    def __init__(self, settings: dict, radio: Radio, first_block: int = 0) -> None:
+        self.radio = radio
+        dsp = self.dsp = settings["dsp"]
+        self.overrides = settings["overrides"]
+        tag = crc32(repr(sorted(dsp.items())).encode()) & 0xFFFC | dsp["sensor"]
+        self.journal = Journal(settings["journal_pages"], tag)
+        self.pipeline = Pipeline(dsp, self.journal, first_block)  # type: ignore[arg-type]
+        self.stream = Stream(radio, self.journal, self.pipeline)
+        if radio.public:
+            from vagal_device.board.heart_rate import HeartRate
+
+            self.journal.listener = HeartRate(radio, dsp["sensor"])  # type: ignore[assignment]
+
+        pin = machine.Pin
+        self.leads = [pin(number, pin.IN) for number in settings["leads_off_pins"]]
+        alert = settings["alert_pin"]
+        self.alert = None if alert is None else pin(alert, pin.OUT, value=0)
+        self.text = b""  # overrides, as they come in
+        self.period = 10  # blocks from one status to the next
+        self.blocks = self.busy_us = self.lags_us = 0  # since the last status
+        self.missing = self.waited = 0
+        gc.collect()
+        self.free = gc.mem_free()
+        breath_pin = settings["breath_pin"] if dsp["breath_channel"] else None
+        self.sampler = Sampler(settings["heart_pin"], breath_pin)
+
+    def step(self) -> None:
+        """Do what is due, then sleep until more is."""
+        began = time.ticks_us()
+        sampler = self.sampler
+        radio = self.radio
+        if sampler.interrupted:
+            raise KeyboardInterrupt
+        fresh_block = sampler.next_block()
+        if fresh_block:
+            self._take_block()
+        while radio.commands:
+            self._obey(*radio.commands.pop(0))
+        backlog = radio.owner >= 0 and self.stream.send()
+        sleep_ms = sampler.wait_ms()
+        if fresh_block and sleep_ms > 50:  # not when behind: the quiet moment has passed
+            self.journal.tend(self.pipeline.quiet)
+            sleep_ms = sampler.wait_ms()
+        self.busy_us = min(self.busy_us + time.ticks_diff(time.ticks_us(), began), 1 << 28)
+        time.sleep_ms(min(sleep_ms, _BACKLOG_SLEEP_MS) if backlog else sleep_ms)
+
+    def _take_block(self) -> None:
+        sampler = self.sampler
+        stream = self.stream
+        leads_off = False
+        for lead in self.leads:
+            if lead.value():
+                leads_off = True
+        self.pipeline.process(sampler.samples, sampler.breath, sampler.missing, leads_off)
+        stream.add_block(sampler.samples, sampler.filled, sampler.breath, leads_off)
+        if self.alert:
+            self.alert.value(self.pipeline.alert)
+        self.radio.tend()
+
+        self.missing = (self.missing + sampler.missing) & 0xFFFF
+        self.lags_us += abs(sampler.lag_us - _LEAD_US)
+        self.blocks += 1
+        if self.blocks >= self.period:
+            self._report()
+
+    def _report(self) -> None:
+        sampler = self.sampler
+        stream = self.stream
+        blocks = self.blocks
+        # In 0.5%. The callbacks that came while the loop slept are not in its own time.
+        busy = min(self.busy_us // (500 * blocks), 200)
+        busy = min(busy + (200 - busy) * sampler.tick_us // 4000, 200)
+        pack_into(
+            wire.STATUS_LAYOUT, stream.status, 0, wire.STATUS, 0, stream.status[2], busy,
+            self.pipeline.block, min(self.free >> 6, 0xFFFF), self.lags_us // blocks,
+            max(sampler.worst_us - _LEAD_US, 0), sampler.late, self.missing,
+            self.journal.end_page - self.journal.first_page,
+        )  # fmt: skip
+        self.blocks = self.busy_us = self.lags_us = sampler.worst_us = 0
+        owner = self.radio.owner
+        if owner >= 0:
+            self.waited = self.waited + blocks if stream.awaits_ack or stream.status_due else 0
+            stream.status_due = True
+            if self.waited > _PATIENCE_BLOCKS:
+                self.radio.drop(owner)
+
+    def _obey(self, link: int, command: bytes) -> None:
+        radio = self.radio
+        if link == radio.owner and command and command[0] == wire.SET:
+            self.text = (self.text + command[1:])[:800]
+            if len(command) == 1:
+                try:
+                    settings_file.override(self.text)
+                except ValueError:
+                    radio.refuse(link, wire.BAD_SETTINGS)
+                    self.text = b""
+                else:
+                    raise SystemExit  # to start again with them
+            return
+        accepted = radio.greet(link, command)
+        if accepted:
+            proof, wants, payload, self.period = accepted
+            self.text = b""
+            self.waited = 0
+            self.stream.begin(proof, wants, payload, self._info())
+            gc.collect()
+            self.free = gc.mem_free()
+
+    def _info(self) -> bytes:
+        journal = self.journal
+        fresh = self.stream.fresh
+        info = {
+            "run": journal.run,
+            "tag": journal.tag,
+            "block": self.pipeline.block,
+            "record": journal.end,
+            "fresh": fresh,
+            "settings": self.dsp,
+            "overrides": self.overrides,
+            "micropython": sys.version,
+            "machine": getattr(sys.implementation, "_machine", ""),
+            "reset_cause": machine.reset_cause(),
+        }
+        return json.dumps(info).encode()

@@ -1,0 +1,144 @@
+"""Samples at 250 Hz. Each goes where the clock says, so a lost tick cannot shift the time base."""
+
+import time
+from array import array
+
+import machine
+
+from vagal_shared.protocol.compat import const
+
+_PERIOD_US = const(4000)
+_TICKS_MASK = const(0x3FFFFFFF)  # ticks_us wraps at 2^30
+# Subtracting this adds a period, and never leaves the small ints on the way.
+_PERIOD_BACK_US = const(0x40000000 - _PERIOD_US)
+_LEAD_US = const(500)  # a sample's slot opens this long before its tick
+_LATE_US = const(_LEAD_US + 1000)
+_SILENT_US = const(300_000)  # with no reading for this long, blocks go on without any
+_RING = const(128)  # 0.5 s: the longest that the main loop may be busy
+_BLOCK = const(25)
+
+
+def _reader(pin: int):  # type: ignore[no-untyped-def]  # noqa: ANN202
+    return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read
+
+
+class Sampler:
+    def __init__(self, heart_pin: int, breath_pin: "int | None") -> None:
+        self.samples = array("h", bytes(2 * _BLOCK))
+        self.breath = 0  # the second channel's block mean, times 16
+        self.filled = 0  # a bit for each of `samples` that was never taken
+        self.missing = 0  # how many those are
+        self.late = 0  # samples over 1 ms late, modulo 65536
+        self.lag_us = self.worst_us = 0  # from its slot's opening to the last and the latest sample
+        self.interrupted = False
+        self.count = self.total = self.tail = self.last = 0
+
+        times = self.times = array("i", bytes(4 * _RING))
+        counts = self.counts = array("h", bytes(2 * _RING))
+        breaths = self.breaths = array("h", bytes(0 if breath_pin is None else 2 * _RING))
+        head = self.head = bytearray(1)
+        clock = time.ticks_us
+        read = _reader(heart_pin)
+        read_breath = None if breath_pin is None else _reader(breath_pin)
+
+        def tick(_: object) -> None:
+            try:
+                at = head[0]
+                times[at] = clock()
+                counts[at] = read()
+                if read_breath:
+                    breaths[at] = read_breath()
+                head[0] = (at + 1) & (_RING - 1)
+            except OSError:
+                pass  # a failed conversion is a missing sample
+            except KeyboardInterrupt:
+                self.interrupted = True  # the scheduler would swallow it
+
+        began = clock()
+        for _ in range(16):
+            tick(None)
+        self.tick_us = ((clock() - began) & _TICKS_MASK) >> 4
+        self.last = counts[0]
+        head[0] = 0
+        self.timer = machine.Timer(0)
+        self.timer.init(mode=machine.Timer.PERIODIC, freq=250, callback=tick)
+        self.due = (clock() - _PERIOD_BACK_US - _LEAD_US) & _TICKS_MASK  # the next slot opens
+
+    def wait_ms(self) -> int:
+        """Until the block is complete."""
+        waited_us = time.ticks_diff(time.ticks_us(), self.due)
+        return max(((_BLOCK - self.count) * _PERIOD_US - waited_us) // 1000 - 2, 4)
+
+    def next_block(self) -> bool:
+        """Place the readings that have come in. True if that completes a block."""
+        samples = self.samples
+        times = self.times
+        counts = self.counts
+        breaths = self.breaths
+        head = self.head[0]
+        tail = self.tail
+        due = self.due
+        count = self.count
+        if not count:
+            self.filled = self.missing = self.total = 0
+        calm_us = min(self.worst_us, _LATE_US)
+        lag_us = self.lag_us
+        late = 0
+
+        while count < _BLOCK:
+            if tail == head:
+                if time.ticks_diff(time.ticks_us(), due) < _SILENT_US:
+                    break
+                self._fill(count, 0, 0)
+            else:
+                lag_us = (times[tail] - due) & _TICKS_MASK
+                if lag_us > calm_us:
+                    if lag_us >= _PERIOD_US:
+                        if lag_us > _TICKS_MASK >> 1:  # from a burst: its slot is taken
+                            tail = (tail + 1) & (_RING - 1)
+                        else:
+                            self._fill(count, counts[tail], lag_us // _PERIOD_US + 1)
+                            count += 1
+                            due = (due - _PERIOD_BACK_US) & _TICKS_MASK
+                        lag_us = _LEAD_US
+                        continue
+                    late += lag_us > _LATE_US
+                    self.worst_us = max(self.worst_us, lag_us)
+                samples[count] = counts[tail]
+                if breaths:
+                    self.total += breaths[tail]
+                tail = (tail + 1) & (_RING - 1)
+            count += 1
+            due = (due - _PERIOD_BACK_US) & _TICKS_MASK
+
+        if late > 20:  # not late: the timer's phase is not where it was thought to be
+            due = time.ticks_add(due, lag_us - _LEAD_US)
+        self.late = (self.late + late) & 0xFFFF
+        self.lag_us = lag_us
+        self.tail = tail
+        self.due = due
+        self.count = count % _BLOCK
+        if count < _BLOCK:
+            return False
+        if self.missing < _BLOCK:
+            self.breath = self.total * 16 // (_BLOCK - self.missing)
+        if not min(samples):
+            self._mend_zeros()
+        self.last = samples[-1]
+        return True
+
+    def _fill(self, at: int, ahead: int, steps: int) -> None:
+        """Fill a slot, on a line to the reading `steps` after the last one, if that is near."""
+        value = self.samples[at - 1] if at else self.last
+        self.samples[at] = value + (ahead - value) // steps if 0 < steps < 50 else value
+        self.filled |= 1 << at
+        self.missing += 1
+
+    def _mend_zeros(self) -> None:
+        # MicroPython 1.28 reports a failed conversion as 0. No signal drops so far for one sample.
+        samples = self.samples
+        for at in range(_BLOCK):
+            before = samples[at - 1] if at else self.last
+            after = samples[at + 1] if at < _BLOCK - 1 else before
+            if not samples[at] and min(before, after) > 1024:
+                self._fill(at, after, 2)

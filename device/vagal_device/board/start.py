@@ -1,0 +1,75 @@
+"""Starts the board, and keeps it reachable whatever goes wrong."""
+
+import sys
+import time
+
+import machine
+
+from vagal_device.board import settings as settings_file
+from vagal_device.board.radio import Radio
+from vagal_shared.protocol.compat import const
+
+_MOST_CRASHES = const(3)
+_SETTLED_BLOCKS = const(600)
+_DAY_MS = const(86_400_000)
+
+
+def start() -> None:
+    """Run until Ctrl-C. A crash restarts the board; one that repeats leaves the REPL."""
+    rtc = machine.RTC()  # its memory outlives a reset
+    crashes = len(rtc.memory())
+    rtc.memory(b"")
+    try:
+        settings = settings_file.load()
+    except (OSError, ValueError) as error:
+        print("vagal: safe mode: settings.json:", error)
+        return
+    if crashes >= _MOST_CRASHES or _button_pressed(settings["safe_pin"]):
+        print("vagal: safe mode")
+        return
+
+    rtc.memory(bytes(crashes + 1))  # counted now, as a hang leaves no chance to
+    radio = board = watchdog = None
+    try:
+        if settings["watchdog_s"]:
+            watchdog = machine.WDT(timeout=max(settings["watchdog_s"], 5) * 1000)
+        radio = Radio(settings)  # first: the stack needs its memory before the heap grows
+        from vagal_device.board.loop import Board
+
+        board = Board(settings, radio)
+        del settings
+        settling = True
+        while True:
+            board.step()
+            if watchdog:
+                watchdog.feed()
+            if settling and board.pipeline.block > _SETTLED_BLOCKS:
+                settling = False
+                rtc.memory(b"")
+    except KeyboardInterrupt:
+        rtc.memory(b"")
+        return
+    except SystemExit:
+        rtc.memory(b"")
+    except Exception as error:
+        sys.print_exception(error)  # type: ignore[attr-defined]
+    finally:
+        # These three outlive Ctrl-C, and the watchdog cannot be stopped at all.
+        if watchdog:
+            machine.WDT(timeout=_DAY_MS)
+        machine.Timer(0).deinit()
+        if board:
+            board.journal.save()
+        if radio:
+            radio.ble.active(False)
+    machine.reset()
+
+
+def _button_pressed(number: "int | None") -> bool:
+    """Wait a second, in which Ctrl-C also finds the board idle."""
+    button = None if number is None else machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
+    for _ in range(20):
+        time.sleep_ms(50)
+        if button and not button.value():
+            return True
+    return False

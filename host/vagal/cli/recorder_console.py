@@ -1,0 +1,85 @@
+"""Tells what a recorder hears: in words on stderr, and on request as JSON lines on stdout."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Any
+
+from vagal import decoding
+from vagal.cli.common import tell
+from vagal.link import Listener, Status
+from vagal.output import to_json
+from vagal_shared.protocol import records
+
+_TELL_EVERY_S = 60
+
+
+class Console(Listener):
+    def __init__(self, *, json_lines: bool, words: bool = True, windows: bool = True) -> None:
+        self._json_lines = json_lines
+        self._words = words
+        self._windows = windows and (words or json_lines)
+        self._window = b""
+        self._alert = False
+        self._signal = "good"
+        self._told_s = -float(_TELL_EVERY_S)
+        self._pages = 0
+
+    def on_link(self, state: str, detail: str) -> None:
+        self._emit("link", state=state, detail=detail)
+        if state != "stopped":
+            self._tell(detail)
+
+    def on_warning(self, message: str) -> None:
+        self._emit("warning", message=message)
+        self._tell(message)
+
+    def on_status(self, status: Status) -> None:
+        if status.pages > 2 and abs(status.pages - self._pages) >= max(self._pages // 4, 3):
+            self._tell(f"Fetching the board's journal: {status.pages} pages to go.")
+            self._pages = status.pages
+
+    def on_beat(self, time_s: float, good: bool, after_gap: bool) -> None:
+        self._emit("beat", time_s=round(time_s, 4), good=good, after_gap=after_gap)
+
+    def on_records(self, data: bytes, offset_s: float, live: bool) -> None:
+        if not (live and self._windows):
+            return
+        if data[0] == records.WINDOW:
+            self._window = data
+        elif data[0] == records.STATE and self._window[2:6] == data[2:6]:
+            self._on_window(decoding.decode_windows(self._window + data, offset_s=offset_s))
+
+    def _on_window(self, row: Any) -> None:
+        time_s, state, signal = round(float(row.time_s[0]), 1), str(row.state[0]), row.signal[0]
+        self._emit(
+            "window", time_s=time_s, hr_bpm=row.hr_bpm[0], cvrr_pct=row.cvrr_pct[0],
+            nep=row.nep[0], state=state, signal=signal,
+        )  # fmt: skip
+        if row.alert[0] != self._alert:
+            self._alert = bool(row.alert[0])
+            self._emit("alert", time_s=time_s, on=self._alert, state=state)
+            self._tell(f"{time_s:.0f} s: the stress alert is {'on' if self._alert else 'off'}.")
+        lost = signal in ("none", "leads_off", "missing")
+        if time_s - self._told_s >= _TELL_EVERY_S or (lost and signal != self._signal):
+            rate = f"{row.hr_bpm[0]:.0f} bpm" if row.hr_bpm[0] > 0 else "no heart rate"
+            self._tell(f"{time_s:.0f} s: {rate}, signal {signal.replace('_', ' ')}, state {state}")
+            self._told_s = time_s
+        self._signal = signal
+
+    def _tell(self, message: str) -> None:
+        try:
+            if self._words:
+                tell(message)
+        except OSError:
+            self._words = False
+
+    def _emit(self, event: str, **fields: Any) -> None:
+        try:
+            if self._json_lines:
+                print(to_json({"event": event, **fields}, indent=None), flush=True)
+        except BrokenPipeError:
+            # The program that read the lines has gone; the recording must not go with it.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            self._json_lines = False

@@ -1,0 +1,71 @@
+"""Plays a signal through the virtual board and its radio into a recording."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from vagal.data import Input
+from vagal.link import Listener, Recorder, Summary
+from vagal.link.recorder import Playback
+from vagal.output import refuse_overwrite
+from vagal.recording import describe_source
+from vagal.virtual.board import VirtualBoard
+from vagal.virtual.clock import run_fast
+from vagal.virtual.faults import Faults
+
+
+def simulate(
+    source: Input,
+    out: Path | str,
+    *,
+    settings: Mapping[str, int] | None = None,
+    faults: Faults | None = None,
+    real_time: bool = False,
+    force: bool = False,
+    listener: Listener | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Summary:
+    """Record `source` as a board would have, with times from its first sample.
+
+    `settings` are the board's. `progress` is given the share done, from 0 to 1.
+    """
+    refuse_overwrite(Path(out), force=force)
+    board = VirtualBoard(source, settings, faults)
+
+    async def run() -> Summary:
+        async with board:
+            return await play(
+                board, source, Path(out), force=force, listener=listener, progress=progress
+            )
+
+    return asyncio.run(run()) if real_time else run_fast(run())
+
+
+async def play(
+    board: VirtualBoard,
+    source: Input,
+    out: Path,
+    *,
+    force: bool = False,
+    listener: Listener | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Summary:
+    """Record all of a running board's input."""
+    meta = {**describe_source(source), "interpreter": board.interpreter}
+    playback = Playback(end_s=board.duration_s, meta=meta, comments=source.comments)
+    recorder = Recorder(out, adapter=board.adapter, listener=listener, force=force)
+    task = asyncio.create_task(recorder.play(playback))
+    try:
+        while not (await asyncio.wait([task], timeout=1.0))[0]:
+            board.require_running()
+            if progress:
+                progress(min(max(board.time_s / board.duration_s, 0.0), 1.0))
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+    if progress:
+        progress(1.0)
+    return replace(task.result(), interpreter=board.interpreter)

@@ -1,0 +1,32 @@
+"""What the firmware needs of MicroPython, for machines that have only CPython."""
+
+import gc
+import os
+import sys
+import traceback
+import types
+
+
+class RingIO:
+    def __init__(self, size):
+        self.size = size
+        self.data = bytearray()
+
+    def any(self):
+        return len(self.data)
+
+    def write(self, data):
+        self.data += bytes(data)[: self.size - len(self.data)]
+
+    def readinto(self, buffer):
+        count = min(len(buffer), len(self.data))
+        buffer[:count] = self.data[:count]
+        del self.data[:count]
+        return count
+
+
+def install():
+    sys.modules["micropython"] = types.SimpleNamespace(RingIO=RingIO)
+    sys.print_exception = traceback.print_exception
+    os.ilistdir = lambda path: [(name,) for name in os.listdir(path)]
+    gc.mem_free = gc.mem_alloc = int  # not known

@@ -1,0 +1,130 @@
+"""Stands in for `machine` on an ESP32, with the input's signals on its ADC pins."""
+
+from array import array
+
+import world
+
+PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
+_PERIOD_US = 4000
+_READ_US = 60
+_PIECE = 2500
+
+_setup = world.setup
+_interrupt_in_read = False
+
+
+def unique_id():
+    return bytes.fromhex(_setup["unique_id"])
+
+
+def reset():
+    world.halt("reset")
+
+
+def reset_cause():
+    return {"power": PWRON_RESET, "reset": HARD_RESET, "watchdog": WDT_RESET}[_setup["cause"]]
+
+
+class Pin:
+    IN, OUT, PULL_UP = 1, 3, 2
+
+    def __init__(self, number, mode=-1, pull=-1, *, value=None):
+        if not 0 <= number <= 39:
+            raise ValueError("invalid pin")
+        self.number = number
+        self.level = int(pull == Pin.PULL_UP if value is None else value)
+        self.driven = _setup["driven_pins_us"].get(str(number), [])
+
+    def value(self, level=None):
+        if level is None:
+            return self.level ^ world.within(self.driven)
+        if self.level != bool(level):
+            self.level = int(bool(level))
+            world.report("pin", self.number, self.level)
+        return None
+
+
+class ADC:
+    ATTN_11DB = 3
+
+    def __init__(self, pin, *, atten=ATTN_11DB):
+        if not 32 <= pin.number <= 39:
+            raise ValueError("invalid pin")
+        self.file, self.length = signals[pin.number]
+        self.piece = array("h", bytes(2 * _PIECE))
+        self.start = self.stop = 0
+
+    def read(self):
+        index = (world.now + _PERIOD_US // 2) // _PERIOD_US
+        world.now += _READ_US
+        if not self.start <= index < self.stop:
+            index = self._load(index)
+        count = self.piece[index - self.start]
+        if count < 0:
+            raise OSError(116)  # as releases after 1.28 report a failed conversion
+        return count
+
+    def _load(self, index):
+        global _interrupt_in_read
+        if _interrupt_in_read:
+            _interrupt_in_read = False
+            raise KeyboardInterrupt
+        at = index % self.length if _setup["repeat"] else min(max(index, 0), self.length - 1)
+        self.file.seek(2 * at)
+        self.file.readinto(self.piece)
+        self.start = index
+        self.stop = index + (min(_PIECE, self.length - at) if index >= 0 else 1)
+        return index
+
+
+class Timer:
+    ONE_SHOT, PERIODIC = 0, 1
+
+    def __init__(self, number):
+        if not 0 <= number <= 3:
+            raise ValueError("invalid Timer number")
+
+    def init(self, *, mode=PERIODIC, period=0, freq=0, callback=None, hard=False):
+        if hard:
+            raise ValueError("hard Timers are not implemented")
+        world.period = 1_000_000 // freq if freq else 1000 * period
+        # At the first start, the first tick meets the input's first sample.
+        world.now = max(world.now, -world.period)
+        world.next_tick = world.now + world.period
+        world.timer = self
+        world.callback = callback
+
+    def deinit(self):
+        world.next_tick = world.NEVER
+
+
+class WDT:
+    def __init__(self, *, timeout=5000):
+        WDT.timeout_us = 1000 * timeout
+        self.feed()
+        world.report("watchdog", timeout)
+
+    def feed(self):
+        world.watchdog_at = world.now + WDT.timeout_us
+
+
+class RTC:
+    def memory(self, data=None):
+        if data is None:
+            return world.rtc_memory
+        world.rtc_memory = bytes(data)
+        return None
+
+
+def _ctrl_c(in_callback):
+    global _interrupt_in_read
+    if not in_callback:
+        raise KeyboardInterrupt
+    _interrupt_in_read = True
+
+
+world.handlers["ctrl_c"] = _ctrl_c
+signals = {
+    int(pin): (open(path, "rb"), length)  # noqa: SIM115
+    for pin, (path, length) in _setup["signals"].items()
+}
