@@ -1,30 +1,34 @@
 """Automatic correction of missed, extra and ectopic beats.
 
-First the intervals that do not belong to the sinus rhythm are found. Then each run of them is
-replaced by as many intervals as fit into its time, or dropped if no number fits.
+Around each cluster of faults, the cheapest explanation of the beats is found by dynamic
+programming. Costs are negative log likelihoods: of each step between intervals, and of each fault.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.ndimage import percentile_filter
 
-from vagal.analysis.intervals import ARTIFACT, ECTOPIC, Intervals, Ints, nearest, runs, take
-from vagal.data import Bools, Floats
+from vagal.analysis.faults import Faults, find_faults
+from vagal.analysis.intervals import ARTIFACT, ECTOPIC, Intervals, Ints, nearest, take
 
 Fault = Literal["missed", "extra", "ectopic", "dropped"]
 
 _LEAST_INTERVALS = 5
-_LEVEL_BEATS = 11  # the median of these is the local level
-_SPREAD_BEATS = 91  # the upper quartile of these steps is the local spread
-_GROSS = (0.55, 1.75)  # of the level: no sinus interval is outside
-_LONG = 1.5  # of the mean of both neighbours
-_SHORT_SPREADS, _SHORT_SHARES = 3.0, (0.08, 0.22)  # a dip, within these shares of the level
-_MOVED_SPREADS, _MOVED_SHARES = 4.0, (0.05, 0.2)
-_MOST_REPAIRED = 5  # intervals in a row
+_MARGIN = 3  # sound intervals around a cluster that may yet be part of the fault
+_MOST_REBUILT = 5  # intervals in a row
+_MOST_MISFIT = 0.33  # of the level
+_SCALE_SHARES = (0.015, 0.07)  # the scale of a step is between these shares of the level
+
+_BEAT_COST = 4.0  # for each beat removed, restored or moved
+_RESET_COST = 7.0  # a premature beat with no pause after it
+_DROP_COST = 11.0
+_SOUND_COST = 2.0  # for each rebuilt interval that did not stand out
+_UNFLAGGED_COST = 5.0  # for a fault where none stood out
 
 
 @dataclass(frozen=True)
@@ -37,136 +41,124 @@ class Correction:
     after_ms: tuple[float, ...]
 
 
+class _Edit(NamedTuple):
+    """The intervals from `start` to `stop` become `number` that last `total_ms` together."""
+
+    start: int
+    stop: int
+    number: int
+    total_ms: float
+
+
+class _Path(NamedTuple):
+    cost: float
+    last_ms: float
+    edits: tuple[_Edit, _Path] | None  # the latest, and the path before it
+
+
 def correct(raw: Intervals, gap_s: float) -> tuple[Intervals, Ints, tuple[Correction, ...]]:
     """The corrected series, the class of each raw interval, and what was changed."""
-    doubted = raw.kind == ARTIFACT
-    if np.count_nonzero(~doubted) < _LEAST_INTERVALS:
+    if np.count_nonzero(raw.kind != ARTIFACT) < _LEAST_INTERVALS:
         return raw, raw.kind, ()
-    faulty, spread_ms = _find_faults(raw, doubted)
-    sound = ~faulty & ~doubted
-    found, left = raw.kind.copy(), raw.kind.copy()
-    corrections: list[Correction] = []
-    repairs: list[tuple[int, int, Floats]] = []
-    free_from = 0
-    for start, stop in zip(*(edge.tolist() for edge in runs(faulty, raw.follows)), strict=True):
-        repair = _repair(raw, sound, (start, stop), free_from, spread_ms[start])
-        if repair and raw.rr_ms[repair[0] : repair[1]].sum() <= gap_s * 1000:
-            repairs.append(repair)
-            start, stop, after_ms = repair
+    faults = find_faults(raw)
+    edits = [edit for region in _regions(raw, faults) for edit in _explain(raw, faults, *region)]
+    edits = list(_drop_long_chains(edits, raw, gap_s))
+    series, places = _apply(raw, edits)
+    kinds, corrections = raw.kind.copy(), []
+    for (start, stop, number, _), place in zip(edits, places, strict=True):
+        fault = _name(stop - start, number)
+        kinds[start:stop] = ECTOPIC if fault == "ectopic" else ARTIFACT
+        before_ms, after_ms = raw.rr_ms[start:stop].tolist(), series.rr_ms[place : place + number]
+        start_s = float(raw.time_s[start]) - before_ms[0] / 1000
+        corrections.append(Correction(start_s, fault, tuple(before_ms), tuple(after_ms.tolist())))
+    return series, kinds, tuple(corrections)
+
+
+def _regions(raw: Intervals, faults: Faults) -> Iterator[tuple[int, int]]:
+    """Stretches around the faults that hold no gap and no doubted interval."""
+    judged = raw.kind != ARTIFACT
+    run = np.cumsum(~(raw.follows & judged & np.roll(judged, 1)))
+    at = np.flatnonzero(faults.faulty)
+    if not len(at):
+        return
+    starts = np.maximum(at - _MARGIN, np.searchsorted(run, run[at]))
+    stops = np.minimum(at + 1 + _MARGIN, np.searchsorted(run, run[at], side="right"))
+    apart = starts[1:] >= stops[:-1]
+    yield from zip(
+        starts[np.r_[True, apart]].tolist(), stops[np.r_[apart, True]].tolist(), strict=True
+    )
+
+
+def _explain(raw: Intervals, faults: Faults, start: int, stop: int) -> list[_Edit]:
+    rr_ms, faulty = raw.rr_ms[start:stop].tolist(), faults.faulty[start:stop].tolist()
+    levels_ms, spreads_ms = faults.level_ms[start:stop].tolist(), faults.spread_ms[start:stop]
+    # paths[i] holds the best way to reach beat i by each last move.
+    paths: list[list[_Path]] = [[] for _ in range(stop - start + 1)]
+    paths[0].append(_Path(0.0, levels_ms[0] if faulty[0] else rr_ms[0], None))
+    for i, (level_ms, spread_ms) in enumerate(zip(levels_ms, spreads_ms.tolist(), strict=True)):
+        scale_ms = min(max(spread_ms, _SCALE_SHARES[0] * level_ms), _SCALE_SHARES[1] * level_ms)
+        if not faulty[i]:
+            cost, path = _enter(paths[i], rr_ms[i], 1, scale_ms, level_ms)
+            paths[i + 1].append(_Path(cost, rr_ms[i], path.edits))
+
+        path = min(paths[i], key=lambda path: path.cost)
+        if faulty[i] and 0.5 * level_ms < rr_ms[i] < min(level_ms, path.last_ms):
+            # It reset the sinus node: the beats stay where they are, and the interval is made up.
+            cost, edit = _RESET_COST, _Edit(start + i, start + i + 1, 1, math.nan)
         else:
-            left[start:stop], after_ms = ARTIFACT, np.empty(0)
-        fault = _name(stop - start, len(after_ms))
-        found[start:stop] = ECTOPIC if fault == "ectopic" else ARTIFACT
-        sound[start:stop], free_from = False, stop
-        start_s = float(raw.time_s[start] - raw.rr_ms[start] / 1000)
-        before_ms = tuple(raw.rr_ms[start:stop].tolist())
-        corrections.append(Correction(start_s, fault, before_ms, tuple(after_ms.tolist())))
-    return _apply(replace(raw, kind=left), repairs), found, tuple(corrections)
+            cost, edit = _DROP_COST, _Edit(start + i, start + i + 1, 0, 0.0)
+        paths[i + 1].append(_Path(path.cost + cost, path.last_ms, (edit, path)))
+
+        total_ms, flagged = 0.0, 0
+        for j in range(i + 1, min(i + _MOST_REBUILT, len(rr_ms)) + 1):
+            total_ms, flagged = total_ms + rr_ms[j - 1], flagged + faulty[j - 1]
+            if not flagged and j - i > 2:
+                continue
+            fewest = math.ceil(total_ms / level_ms / (1 + _MOST_MISFIT))
+            most = min(int(total_ms / level_ms / (1 - _MOST_MISFIT)), _MOST_REBUILT)
+            for number in range(max(fewest, 1 + (j - i == 1)), most + 1):
+                cost, path = _enter(paths[i], total_ms / number, number, scale_ms, level_ms)
+                cost += _BEAT_COST * (number - 1 if number == j - i else number + j - i - 2)
+                cost += _SOUND_COST * (j - i - flagged) + _UNFLAGGED_COST * (not flagged)
+                edit = _Edit(start + i, start + j, number, total_ms)
+                paths[j].append(_Path(cost, total_ms / number, (edit, path)))
+
+    edits, link = [], min(paths[-1], key=lambda path: path.cost).edits
+    while link:
+        edits.append(link[0])
+        link = link[1].edits
+    return edits[::-1]
 
 
-def _find_faults(raw: Intervals, doubted: Bools) -> tuple[Bools, Floats]:
-    """Which intervals are no sinus intervals, and the local spread of the others' steps."""
-    rr_ms = raw.rr_ms
-    level_ms = _running(rr_ms, ~doubted, _LEVEL_BEATS, 50)
-    gross = (rr_ms < _GROSS[0] * level_ms) | (rr_ms > _GROSS[1] * level_ms)
-    faulty = gross & ~doubted
-    step_ms = np.abs(np.diff(rr_ms, prepend=rr_ms[0]))
-    # Faults hide each other and widen the spread, so each pass looks past those found before.
-    for _ in range(3):
-        sound = ~faulty & ~doubted
-        spread_ms = _running(step_ms, sound & np.roll(sound, 1) & raw.follows, _SPREAD_BEATS, 75)
-        before, after = nearest(sound, raw.block)
-        before_ms = np.where(before >= 0, rr_ms[before], level_ms)
-        after_ms = np.where(after >= 0, rr_ms[after], level_ms)
-        dip_ms = np.clip(_SHORT_SPREADS * spread_ms, *np.multiply.outer(_SHORT_SHARES, level_ms))
-        new = np.minimum(before_ms, after_ms) - rr_ms > dip_ms
-        new &= level_ms - rr_ms > dip_ms / 2
-        around_ms = (before_ms + after_ms) / 2
-        new |= (rr_ms > _LONG * around_ms) & (rr_ms - around_ms > 2 * dip_ms)
+def _enter(
+    paths: list[_Path], rr_ms: float, number: int, scale_ms: float, level_ms: float
+) -> tuple[float, _Path]:
+    """The cheapest of the paths to go on with `number` such intervals.
 
-        # Pairs of neighbours, at the first's index: two short ones, or a beat out of place.
-        pair = sound[:-1] & sound[1:] & raw.follows[1:]
-        first, second, ahead, behind = rr_ms[:-1], rr_ms[1:], before_ms[:-1], after_ms[1:]
-        outside_ms = np.minimum(np.minimum(ahead, behind), level_ms[1:])
-        couplet = outside_ms - np.maximum(first, second) > 1.5 * dip_ms[1:]
-        # The third difference: how early the shared beat is, if the rhythm is otherwise smooth.
-        early_ms = (3 * (second - first) - (behind - ahead)) / 6
-        usual_ms = _running(np.abs(early_ms), pair, _SPREAD_BEATS, 75)
-        limit_ms = np.clip(
-            _MOVED_SPREADS * usual_ms, *np.multiply.outer(_MOVED_SHARES, level_ms[1:])
-        )
-        size_ms = np.abs(early_ms) * pair
-        moved = (size_ms >= np.roll(size_ms, 1)) & (size_ms > np.roll(size_ms, -1))
-        # Both intervals must stand out, each to its own side: a lone long one is the vagus's work.
-        sign = np.sign(early_ms)
-        standing_ms = np.minimum(sign * (ahead - first), sign * (second - behind))
-        moved &= (size_ms > limit_ms) & (standing_ms > size_ms / 3)
-        moved &= (early_ms > 0) | (size_ms > 1.5 * limit_ms)
-        marked = pair & (couplet | moved)
-        new[:-1] |= marked
-        new[1:] |= marked
-        if not np.any(new & sound):
-            break
-        faulty |= new & sound
-    # The pause after a premature beat belongs to it.
-    short = faulty & (rr_ms < level_ms)
-    pause = np.roll(short, 1) & raw.follows & (rr_ms - np.maximum(before_ms, after_ms) > dip_ms / 3)
-    return (faulty | pause) & ~doubted, spread_ms
+    Steps follow Student's t with 4 degrees of freedom. A weak pull to the level stops a path
+    from settling on a false rhythm.
+    """
+    least, best = math.inf, paths[0]
+    for path in paths:
+        cost = path.cost + 2.5 * math.log1p(((rr_ms - path.last_ms) / (2 * scale_ms)) ** 2)
+        if cost < least:
+            least, best = cost, path
+    return least + number * math.log1p(((rr_ms - level_ms) / (5 * scale_ms)) ** 2), best
 
 
-def _running(values: Floats, used: Bools, size: int, percent: int) -> Floats:
-    """A running percentile of the used values, at every place."""
-    index = np.flatnonzero(used)
-    if not len(index):
-        return np.zeros(len(values))
-    if len(index) <= size:
-        return np.full(len(values), np.percentile(values[index], percent))
-    smooth = percentile_filter(values[index], percent, size, mode="mirror")
-    return smooth[np.maximum(np.cumsum(used) - 1, 0)]
-
-
-def _repair(
-    raw: Intervals, sound: Bools, run: tuple[int, int], free_from: int, spread_ms: float
-) -> tuple[int, int, Floats] | None:
-    """The best replacement for a run of faults: its start, its stop and the new intervals."""
-    rr_ms = raw.rr_ms
-    start, stop = run
-    if stop - start > _MOST_REPAIRED:
-        return None
-
-    def usable(index: int) -> bool:
-        return 0 <= index < len(raw) and sound[index] and raw.block[index] == raw.block[start]
-
-    best, least_cost = None, np.inf
-    # An extra beat near a true one leaves a remainder that passes for normal: try it on each side.
-    for first, last in ((start, stop), (start - 1, stop), (start, stop + 1)):
-        widened = (first, last) != run
-        if widened and not (first >= free_from and usable(first if first < start else stop)):
+def _drop_long_chains(edits: list[_Edit], raw: Intervals, gap_s: float) -> Iterator[_Edit]:
+    """Edits in a row that outlast `gap_s` would be invention: they become one dropped stretch."""
+    first = 0
+    for last, edit in enumerate(edits):
+        following = edits[last + 1].start if last + 1 < len(edits) else -1
+        if following == edit.stop and raw.follows[following]:
             continue
-        sides = [float(rr_ms[index]) for index in (first - 1, last) if usable(index)]
-        if not sides:
-            continue
-        expected_ms, total_ms = sum(sides) / len(sides), float(rr_ms[first:last].sum())
-        count = round(total_ms / expected_ms)
-        if not 1 <= count <= _MOST_REPAIRED or (widened and count >= last - first):
-            continue
-        misfit_ms = abs(total_ms / count - expected_ms)
-        if misfit_ms > min(max(2 * spread_ms, 0.08 * expected_ms), 0.3 * expected_ms):
-            continue
-        ramp = np.linspace(sides[0], sides[-1], count + 2)[1:-1]
-        new_ms = ramp * total_ms / ramp.sum()
-        # The smoothest outcome wins, judged over the same stretch for every candidate.
-        lead = [rr_ms[i] for i in range(start - 2, first) if usable(i)]
-        tail = [rr_ms[i] for i in range(last, stop + 2) if usable(i)]
-        cost = float(np.sum(np.diff([*lead, *new_ms, *tail]) ** 2))
-        if cost < least_cost:
-            best, least_cost = (first, last, new_ms), cost
-    if best is None and stop - start <= 2 and usable(start - 1) and usable(stop):
-        # A premature beat that reset the sinus node: the time is lost, the beats stay.
-        ramp = np.linspace(rr_ms[start - 1], rr_ms[stop], stop - start + 2)[1:-1]
-        if 0.5 * ramp[0] < rr_ms[start] < ramp[0] and rr_ms[start:stop].sum() < ramp.sum() * 1.2:
-            return start, stop, ramp
-    return best
+        chain, first = edits[first : last + 1], last + 1
+        start = chain[0].start
+        if raw.rr_ms[start : edit.stop].sum() > gap_s * 1000 or not any(e.number for e in chain):
+            yield _Edit(start, edit.stop, 0, 0.0)
+        else:
+            yield from chain
 
 
 def _name(before: int, after: int) -> Fault:
@@ -175,18 +167,29 @@ def _name(before: int, after: int) -> Fault:
     return "ectopic" if after == before else "missed" if after > before else "extra"
 
 
-def _apply(raw: Intervals, repairs: list[tuple[int, int, Floats]]) -> Intervals:
-    copies = np.ones(len(raw), np.int64)
-    for start, stop, new_ms in repairs:
-        copies[start:stop] = 0
-        copies[start] = len(new_ms)
-    series = take(raw, np.repeat(np.arange(len(raw)), copies))
-    places = np.cumsum(copies) - copies
-    for start, stop, new_ms in repairs:
-        span = slice(places[start], places[start] + len(new_ms))
-        remaining = 1 - np.cumsum(new_ms) / new_ms.sum()
-        series.time_s[span] = raw.time_s[stop - 1] - remaining * raw.rr_ms[start:stop].sum() / 1000
-        series.rr_ms[span] = new_ms
-        series.changed[span] = True
+def _apply(raw: Intervals, edits: list[_Edit]) -> tuple[Intervals, list[int]]:
+    """The series after the edits, and where each edit begins in it."""
+    copies, kind, sound = np.ones(len(raw), np.int64), raw.kind.copy(), raw.kind != ARTIFACT
+    for start, stop, number, _ in edits:
+        sound[start:stop] = False
+        if number:
+            copies[start:stop], copies[start] = 0, number
+        else:
+            kind[start:stop] = ARTIFACT
+    series = take(replace(raw, kind=kind), np.repeat(np.arange(len(raw)), copies))
+    places = (np.cumsum(copies) - copies)[[edit.start for edit in edits]].tolist()
+    before, after = nearest(sound, raw.block)
+    for (start, stop, number, total_ms), place in zip(edits, places, strict=True):
+        if not number:
+            continue
+        # The new intervals lie on the line between the sound ones around them.
+        sides = [raw.rr_ms[side] for side in (before[start], after[stop - 1]) if side >= 0]
+        sides = sides or [raw.rr_ms[start]]
+        new_ms = sides[0] + (sides[-1] - sides[0]) * np.arange(1, number + 1) / (number + 1)
+        span = slice(place, place + number)
+        if not math.isnan(total_ms):
+            new_ms *= total_ms / new_ms.sum()
+            series.time_s[span] = raw.time_s[stop - 1] - (total_ms - np.cumsum(new_ms)) / 1000
+        series.rr_ms[span], series.changed[span] = new_ms, True
         series.follows[span][1:] = True
-    return series
+    return series, places

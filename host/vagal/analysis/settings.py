@@ -36,6 +36,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "smoothing": 256.0,
         "interpolation": "cubic",
         "vlf_hz": (0.0, 0.04),
+        "segment_tail": "drop",
         "ar_order": 16,
         "ar_resample_hz": 4.0,
     },
@@ -99,6 +100,7 @@ class Settings:
     segment_s: float = 256.0
     segment_samples: int = 1024
     overlap: float = 0.5
+    segment_tail: Literal["spread", "drop"] = "spread"
     ar_order: int | None = None
     ar_resample_hz: float = 1.0
     vlf_hz: tuple[float, float] = (0.004, 0.04)

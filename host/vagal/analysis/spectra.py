@@ -186,7 +186,7 @@ def _spread_starts(spare: float, hop: float) -> Floats:
 def _welch(x: Floats, fs_hz: float, nfft: int, settings: Settings) -> Floats:
     length = min(round(settings.segment_s * fs_hz), len(x))
     hop = max(round(length * (1 - settings.overlap)), 1)
-    if settings.preset == "kubios":
+    if settings.segment_tail == "drop":
         starts = np.arange(0, len(x) - length + 1, hop)
     else:
         starts = _spread_starts(len(x) - length, hop).round().astype(int)

@@ -82,7 +82,7 @@ def geometric(level: Intervals, settings: Settings) -> Measures:
         out.lack(names, NO_VARIATION)
         return out
     bin_ms = _GEOMETRIC_BIN_MS / pace(settings)
-    counts = histogram(rr_ms, bin_ms)[1]
+    counts = histogram(rr_ms - rr_ms.min(), bin_ms)[1]
     top = int(np.argmax(counts))
     out.put(
         triangular_index=len(rr_ms) / counts[top],
