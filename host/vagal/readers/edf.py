@@ -77,7 +77,7 @@ def read_edf(path: Path, options: Options) -> Input:
     with damaged("The EDF header"):
         file = _open(path)
         ordinary = [at for at, s in enumerate(file.signals) if s["label"] not in _ANNOTATION_LABELS]
-        scales = {at: _scale(file.signals[at]) for at in ordinary if file.counts[at]}
+        scales = {at: scale(file.signals[at]) for at in ordinary if file.counts[at]}
     onsets_s, annotations = _annotations(file)
     first_s = float(onsets_s[0]) if len(onsets_s) and scales else 0.0
     annotations = sorted((onset_s - first_s, *rest) for onset_s, *rest in annotations)
@@ -106,7 +106,7 @@ def read_edf(path: Path, options: Options) -> Input:
     stretches = _stretches(file, onsets_s - first_s)
     if len(stretches) > 1:
         source = replace(source, choices=(f"Gaps between data records: {len(stretches) - 1}.",))
-    channels = [_signal(file, at, scale, stretches) for at, scale in scales.items()]
+    channels = [_signal(file, at, each, stretches) for at, each in scales.items()]
     if version:
         marks = zip(channels, (NO_HEART, NO_BREATH), strict=False)
         channels = [_masked(c, [a for a in annotations if a[2] == mark]) for c, mark in marks]
@@ -159,7 +159,7 @@ def _number(text: str) -> float:
     return value
 
 
-def _scale(signal: dict[str, str]) -> tuple[float, float]:
+def scale(signal: dict[str, str]) -> tuple[float, float]:
     """Gain and offset from digital to physical values."""
     keys = ("physical_min", "physical_max", "digital_min", "digital_max")
     low, high, digital_low, digital_high = (_number(signal[key]) for key in keys)
@@ -171,13 +171,13 @@ def _scale(signal: dict[str, str]) -> tuple[float, float]:
 
 
 def _signal(
-    file: _File, at: int, scale: tuple[float, float], stretches: list[tuple[int, int, float]]
+    file: _File, at: int, gain_offset: tuple[float, float], stretches: list[tuple[int, int, float]]
 ) -> Signal:
     count = file.counts[at]
     if not file.record_s > 1e-6:
         raise InputError(f"Its header gives data records of {file.record_s:g} s.")
     fs_hz = count / file.record_s
-    samples = Slices(file.records * count, partial(_fetch, file, at, *scale))
+    samples = Slices(file.records * count, partial(_fetch, file, at, *gain_offset))
     if len(stretches) > 1:
         runs = [Run.even(a * count, (b - a) * count, round(s * fs_hz)) for a, b, s in stretches]
         samples = placed(samples, runs)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +38,19 @@ _OTHER_FORMATS = (".vagal", ".edf", ".bdf", ".acq", ".fit", ".xlsx", ".csv", ".t
 _MAX_HEADER_BYTES = 10**7
 
 
-@cache
-def import_wfdb() -> Any:
+@contextmanager
+def wfdb_library() -> Iterator[Any]:
     """The library, which is slow to load and warns about its own use of pandas."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         import wfdb
-    return wfdb
+
+        yield wfdb
+
+
+def import_wfdb() -> Any:
+    with wfdb_library() as wfdb:
+        return wfdb
 
 
 def header_of(path: Path) -> Path | None:
@@ -71,6 +79,18 @@ def is_wfdb(path: Path) -> bool:
     with path.open("rb") as file:  # an annotation file ends with a word of zeros
         file.seek(max(path.stat().st_size - 2, 0))
         return file.read() == b"\0\0"
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that make up an input: a record's header, signal and annotations, or just one."""
+    header = header_of(path) if is_wfdb(path) else None
+    if header is None:
+        return [path] if path.is_file() else []
+    with header.open(encoding="latin-1") as file:
+        listed = re.findall(r"^[-\w.]+", file.read(_MAX_HEADER_BYTES), re.M)[1:]
+    names = [*listed, *(name + suffix for name in listed for suffix in (".hea", ".dat"))]
+    names += [f"{header.stem}.{suffix}" for suffix in ("hea", *ANNOTATORS)]
+    return sorted({file for file in (path, *(header.parent / n for n in names)) if file.is_file()})
 
 
 def read_wfdb(path: Path, options: Options) -> Input:
@@ -115,11 +135,10 @@ def _beside(record: Path, extension: str) -> Path:
 
 
 def _read_header(record: Path) -> Any:
-    wfdb = import_wfdb()
     path = _beside(record, "hea")
     if path.stat().st_size > _MAX_HEADER_BYTES:
         raise InputError(f"{path.name} is too large to be a WFDB header.")
-    with damaged("The WFDB header"):
+    with wfdb_library() as wfdb, damaged("The WFDB header"):
         header = wfdb.rdheader(str(record))
         check_channels(header.n_sig)
         check_samples(header.sig_len or 0)
@@ -194,7 +213,8 @@ def _channels(record: Path, header: Any) -> list[Signal]:
 
 
 def _fetch(record: Path, at: int, per_frame: int, sized: bool, start: int, stop: int) -> Floats:
-    wfdb = import_wfdb()
+    import wfdb  # loaded with the header
+
     first, end = start // per_frame, -(-stop // per_frame)
     with damaged(f"The signal of {record.name}"):
         part = wfdb.rdrecord(
@@ -222,11 +242,10 @@ def _choose_annotator(record: Path, signal_files: list[str], options: Options) -
 
 
 def _annotations(record: Path, annotator: str, fallback_hz: float | None) -> tuple[Any, float]:
-    wfdb = import_wfdb()
     path = _beside(record, annotator)
     if path.stat().st_size > 8 * MAX_BEATS:
         raise InputError(f"{path.name} is too large: the limit is {MAX_BEATS:,} beats.")
-    with damaged(f"The annotation file {path.name}"):
+    with wfdb_library() as wfdb, damaged(f"The annotation file {path.name}"):
         # The library never returns from a definition that it does not know.
         opening = path.read_bytes()[:4096]
         known = rb"time resolution: [1-9]|annotation type definitions|end of definitions"
