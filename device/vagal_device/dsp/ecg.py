@@ -28,6 +28,9 @@ _LEAST_GATE = const(12)  # a QRS of about 3 counts
 _RAIL = const(8)  # counts from either end of the ADC's range
 _UNLIKE_LOG = const(128)  # the mismatch of a likeness of 0
 _TRUSTED = const(96)
+# Each block works off 3, so a backlog grows from 4.3 judged peaks a second.
+_WORK = const(7)
+_MOST_BACKLOG = const(160)
 
 _LOG_FRACTION = b"\x00\x02\x03\x05\x06\x07\x08\x09\x0a\x0b\x0c\x0d\x0d\x0e\x0f\x10"
 
@@ -60,6 +63,7 @@ class EcgDetector(Detector):
         self.shapes = Shapes()
         self.features = array("h", bytes(2 * FEATURES))
         self.gate = _LEAST_GATE
+        self.backlog = 0
         self.beats = 0  # counted up to 8, so that the first ones weigh more in the means
         # Running means over beats.
         self.size_log_q4 = self.span_log_q4 = self.slope_log_q4 = 0
@@ -103,6 +107,7 @@ class EcgDetector(Detector):
         else:
             self.floor_log_q4 = _log(block + 4) << 4
         self.crest_log_q4 = max(self.crest_log_q4 - 12, 0)
+        self.backlog = max(self.backlog - 3, 0)
 
         while qrs.count and (at - qrs.peaks[0]) & 255 >= _WAIT:
             self._judge(qrs.pop())
@@ -112,6 +117,11 @@ class EcgDetector(Detector):
         if self.last_age > _LOST:
             self.broken = True
             self.trust = self.trust * 15 >> 4
+            # Sizes learnt from an artefact must not hide the beats for good.
+            if self.size_log_q4 > self.crest_log_q4 + 400:
+                self.size_log_q4 -= 16
+                self.span_log_q4 -= 16
+                self.slope_log_q4 -= 16
         if self.good_age <= _LOST and self.trust >= 160:
             self.signal = records.SIGNAL_GOOD
         elif self.good_age < _LONG_AGO and self.sure_age < _LONG_AGO >> 1:
@@ -123,10 +133,14 @@ class EcgDetector(Detector):
         qrs = self.filter
         wave = qrs.wave
         age = (qrs.head - peak) & 255
-        if self.last_age - age < _REFRACTORY:
+        since = self.last_age - age
+        if since < _REFRACTORY:
             return
         size = abs(wave[peak])
         size_log = _log(size)
+        if self._is_hopeless(size_log, since):
+            self._refuse(size_log)
+            return
         rival = near = far = 0
         for i in range(qrs.count):
             later = qrs.peaks[i]
@@ -136,8 +150,8 @@ class EcgDetector(Detector):
             elif later_size > near:
                 near = later_size
                 rival = later
-        if near > 5 * size:
-            return  # a P wave; this saves the network a third of its work
+        if near > 4 * size:
+            return  # a P wave
 
         shapes = self.shapes
         features = self.features
@@ -156,14 +170,27 @@ class EcgDetector(Detector):
         self._relate(size_log, age)
 
         odds = self._weigh(age)
+        self.backlog = min(self.backlog + _WORK, _MOST_BACKLOG)
         self.crest_log_q4 = max(self.crest_log_q4, size_log << 4)
         if odds >= 0:
             self._accept(peak, lobe, odds, size_log)
             self.gate = max((3 * self.gate + (size >> 4)) >> 2, _LEAST_GATE)
         else:
-            self.refused_log = max(self.refused_log, size_log)
-            self.clutter_log_q4 += ((size_log << 4) - self.clutter_log_q4) >> 2
+            self._refuse(size_log)
             self.hesitated = self.hesitated or odds > -_SURE
+
+    def _is_hopeless(self, size_log: int, since: int) -> bool:
+        """Spares the network most peaks that it would refuse, and more when it is overworked."""
+        above_floor = size_log - (self.floor_log_q4 >> 4)
+        if size_log < (self.size_log_q4 >> 4) - 30 and (above_floor < 6 or since < 95):
+            return True
+        if above_floor >= (self.backlog >> 3) - 14:
+            return False
+        return abs(_log(since) - (self.interval_log_q4 >> 4)) > 4
+
+    def _refuse(self, size_log: int) -> None:
+        self.refused_log = max(self.refused_log, size_log)
+        self.clutter_log_q4 += ((size_log << 4) - self.clutter_log_q4) >> 2
 
     def _weigh(self, age: int) -> int:
         """The log odds of the peak that is `age` samples old. Fitting the network listens here."""

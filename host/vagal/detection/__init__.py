@@ -2,34 +2,94 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from importlib import import_module
-from importlib.util import find_spec
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Literal, get_args
 
 import numpy as np
 
-from vagal.data import Beats, Input, Signal
+from vagal.data import Beats, Floats, Input, Sensor, Signal
 from vagal.errors import InputError
 
+Engine = Literal["host", "device"]
 
-def detect_beats(signal: Signal, *, sensor: str = "ecg", engine: str = "host") -> Beats:
-    """The beats in `signal`."""
+
+def detect_beats(signal: Signal, *, sensor: Sensor = "ecg", engine: Engine = "host") -> Beats:
+    """The heartbeats in a signal of any unit; none, or none good, if it holds no heartbeat.
+
+    The "host" engine looks both ways in time. The "device" engine is the firmware's own code, fed
+    as the board would sample the signal.
+    """
+    if not isinstance(signal, Signal):
+        raise InputError("Give the samples with their rate: Signal(samples, fs_hz=...).")
+    _check_choice("sensor", sensor, get_args(Sensor))
+    _check_choice("engine", engine, get_args(Engine))
     if engine == "device":
-        return import_module("vagal.replay").detect_on_device(signal, sensor=sensor)
-    if sensor != "ecg":
-        return import_module(f"vagal.detection.{sensor}").detect(signal)
-    from vagal_shared.reference.ecg import detect_ecg
+        from vagal.replay import detect_on_device
 
-    x = signal.read()
-    time_s, good = detect_ecg(np.nan_to_num(x, nan=float(np.nanmedian(x))), signal.fs_hz)
-    return Beats(time_s=time_s, good=good)
+        return detect_on_device(signal, sensor=sensor)
+    if sensor == "bcg":
+        from vagal.detection.bcg import detect
+    elif sensor == "pulse":
+        from vagal.detection.pulse import detect
+    else:
+        from vagal.detection.ecg import detect
+    return detect(signal)
 
 
-def with_beats(source: Input, *, engine: str | None = None) -> Input:
-    """`source` with its beats."""
-    if source.heart is not None and (source.beats is None or engine):
-        beats = detect_beats(source.heart, sensor=source.sensor, engine=engine or "host")
-        source = replace(source, beats=beats)
-    if source.beats is None:
-        raise InputError("The input holds neither a heart signal nor beats.")
-    return import_module("vagal.edits").apply_edits(source) if find_spec("vagal.edits") else source
+def with_beats(source: Input, *, engine: Engine | None = None) -> Input:
+    """`source` with its beats, edits by hand included.
+
+    Beats that it already holds, such as a board's own, are kept unless an `engine` is named.
+    """
+    from vagal.edits import apply_edits, manual_beats
+
+    if engine is not None:
+        _check_choice("engine", engine, get_args(Engine))
+    elif (tuned := manual_beats(source)) is not None:
+        source = replace(source, beats=tuned, windows=None)
+    name = source.path or "The input"
+    if source.beats is None or engine is not None:
+        if source.heart is None and source.beats is None:
+            raise InputError(f"{name} holds neither a heart signal nor beats.")
+        if source.heart is None:
+            raise InputError(f"{name} holds beats but no signal to detect them in anew.")
+        beats = _detect_in_blocks(source.heart, source, engine or "host")
+        # A board's windows rest on the board's beats.
+        source = replace(source, beats=beats, windows=None)
+    return apply_edits(source)
+
+
+def _check_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"The {what} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A stretch of a signal, read only when asked."""
+
+    signal: Signal
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def __getitem__(self, span: slice) -> Floats:
+        start, stop, _ = span.indices(len(self))
+        return self.signal.read(self.start + start, self.start + stop)
+
+
+def _detect_in_blocks(heart: Signal, source: Input, engine: Engine) -> Beats:
+    starts = {round(start_s * heart.fs_hz) for start_s in source.block_starts_s}
+    edges = [0, *sorted(start for start in starts if 0 < start < len(heart)), len(heart)]
+    parts = []
+    for start, stop in pairwise(edges):
+        block = replace(heart, samples=_Block(heart, start, stop))
+        beats = detect_beats(block, sensor=source.sensor, engine=engine)
+        after_gap = beats.after_gap.copy()
+        after_gap[:1] |= start > 0
+        parts.append((beats.time_s + start / heart.fs_hz, beats.good, after_gap))
+    time_s, good, after_gap = map(np.concatenate, zip(*parts, strict=True))
+    return Beats(time_s=time_s, good=good, after_gap=after_gap)

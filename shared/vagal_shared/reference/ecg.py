@@ -1,17 +1,112 @@
-"""Offline QRS detection in floating point."""
+"""Offline QRS detection in floating point. docs/ecg.md gives the method and its figures.
+
+One small network judges each peak of the filtered ECG by the signal around it. A second revises
+that verdict by the peak's likeness to the beats on both sides and its place among them.
+"""
+
+from __future__ import annotations
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage, signal
+
+from vagal_shared.reference import ecg_features, ecg_timing
+from vagal_shared.reference.ecg_features import Peaks, running_median
+from vagal_shared.reference.ecg_signal import Indices, Prepared, Singles, prepare
+
+Layers = list[tuple[Singles, Singles]]
+
+SHORTEST_S = 1.5
+# Log odds that a peak is a beat.
+HOPELESS = -5.0
+_SURE = 3.5
+
+_ALIKE = 0.8
+_QUIET_FLANK_LOG = -2.0
+_LOST_S = 3.0  # a longer pause is no interval
+
+
+class Detection(NamedTuple):
+    time_s: NDArray[np.float64]
+    good: NDArray[np.bool_]  # a true beat, well timed; it may be ectopic
+    after_gap: NDArray[np.bool_]  # the time since the previous beat is no interval
 
 
 def detect_ecg(x: ArrayLike, fs_hz: float) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The beats' times in seconds, and whether each is trusted."""
-    x = np.asarray(x, dtype=np.float64)
-    if len(x) < fs_hz or np.ptp(x) == 0:
-        return np.empty(0), np.empty(0, dtype=bool)
-    y = np.abs(signal.sosfiltfilt(signal.butter(2, (8, 25), "band", fs=fs_hz, output="sos"), x))
-    level = ndimage.maximum_filter1d(y, int(2 * fs_hz))
-    at = signal.find_peaks(y, height=0.45 * level, distance=int(0.25 * fs_hz))[0]
-    shift = 0.5 * (y[at - 1] - y[at + 1]) / (y[at - 1] + y[at + 1] - 2 * y[at] - 1e-30)
-    return (at + shift) / fs_hz, np.ones(len(at), dtype=bool)
+    """The beats' times in seconds, and whether each is good and follows no gap."""
+    found = find_beats(x, fs_hz)
+    return found.time_s, found.good & ~found.after_gap
+
+
+def find_beats(x: ArrayLike, fs_hz: float) -> Detection:
+    """The beats in an ECG of any unit and polarity. Every sample must be finite."""
+    nothing = Detection(np.empty(0), np.empty(0, dtype=bool), np.empty(0, dtype=bool))
+    samples = np.asarray(x, dtype=np.float64)
+    if len(samples) < SHORTEST_S * fs_hz:
+        return nothing
+    ecg = prepare(samples, fs_hz)
+    peaks, odds = judge(ecg, _networks())
+    chosen = ecg_features.choose(peaks.at, odds)
+    if not len(chosen):
+        return nothing
+    lobes, changed = ecg_timing.align(ecg.wave, peaks.at[chosen])
+    time_s = ecg.time_s(ecg_timing.summit(ecg.wave, lobes))
+    good = _good(ecg_features.describe(ecg, lobes), odds[chosen])
+    after_gap = changed | _interrupted(ecg, peaks, odds, chosen)
+    after_gap[0] = False
+    # A complex that the record's end cuts through is timed wrongly.
+    room_s = np.minimum(time_s, (len(samples) - 1) / fs_hz - time_s)
+    return Detection(*(part[room_s >= 0] for part in (time_s, good & (room_s > 0.05), after_gap)))
+
+
+@cache
+def _networks() -> list[Layers]:
+    stored = json.loads(files(__package__).joinpath("ecg_weights.json").read_text("utf-8"))
+    return [
+        [(np.array(w, dtype=np.float32), np.array(b, dtype=np.float32)) for w, b in layers]
+        for layers in stored
+    ]
+
+
+def _log_odds(layers: Layers, features: Singles) -> Singles:
+    for weights, biases in layers[:-1]:
+        features = np.maximum(features @ weights + biases, 0)
+    return (features @ layers[-1][0] + layers[-1][1])[:, 0]
+
+
+def judge(ecg: Prepared, networks: list[Layers]) -> tuple[Peaks, Singles]:
+    """The peaks that may be beats, and their log odds."""
+    at, features = ecg_features.find_peaks(ecg)
+    odds = _log_odds(networks[0], features)
+    peaks, odds = ecg_features.describe(ecg, at[odds > HOPELESS]), odds[odds > HOPELESS]
+    for layers in networks[1:] if len(odds) else ():
+        odds = _log_odds(layers, ecg_features.in_context(peaks, odds))
+    return peaks, odds
+
+
+def _good(beats: Peaks, odds: Singles) -> NDArray[np.bool_]:
+    """Sure beats, undistorted or on a quiet baseline, among others that are sure and alike."""
+    alike = ecg_features.likeness(beats, beats)[0].max(axis=1) > _ALIKE
+    sure = odds > _SURE
+    # Noise can pass for a beat now and then, but not for the same beat time after time.
+    close = np.diff(beats.at, prepend=beats.at[0]) < 250 * _LOST_S
+    company = np.convolve(sure & alike & close, np.ones(9))[4:-4]
+    return sure & (company >= 3) & (alike | (beats.flank_log < _QUIET_FLANK_LOG))
+
+
+def _interrupted(ecg: Prepared, peaks: Peaks, odds: Singles, chosen: Indices) -> NDArray[np.bool_]:
+    """Where a long interval may hide a beat: under a doubtful peak, or at an amplifier's rail."""
+    at = peaks.at[chosen]
+    steps = np.diff(at)
+    lost = steps > _LOST_S * ecg.fs_hz
+    suspects = np.flatnonzero(~lost & (steps > 1.5 * running_median(steps, 5)))
+    doubtful = peaks.at[odds > -_SURE]
+    for i in suspects:
+        start, stop = at[i] + steps[i] // 4, at[i + 1] - steps[i] // 4
+        at_rail = np.count_nonzero(np.abs(ecg.smooth[start:stop]) > 0.98) > 25
+        lost[i] = at_rail or np.searchsorted(doubtful, start) < np.searchsorted(doubtful, stop)
+    return np.concatenate([[False], lost])

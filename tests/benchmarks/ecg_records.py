@@ -1,0 +1,110 @@
+"""The labelled ECG records, and how beats are scored against them."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import wfdb
+
+from tests.support import DATA
+from vagal import adc
+from vagal.data import Signal
+from vagal.detection.matching import match_beats
+
+TOLERANCE_S = 0.15
+FS_HZ = 250
+MITDB, NSTDB, CAPNOBASE = "ecg/mitdb", "ecg/nstdb", "breathing/capnobase"
+NOISES = ("bw", "em", "ma")
+_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+
+
+@dataclass(frozen=True)
+class Record:
+    counts: np.ndarray  # as the board would sample it
+    beat_s: np.ndarray
+    unscored_s: tuple = ()  # (start, end) of stretches that are not scored
+
+    @property
+    def signal(self):
+        return Signal(self.counts, fs_hz=FS_HZ, unit="counts")
+
+    def scored(self, time_s):
+        inside = np.zeros(len(time_s), dtype=bool)
+        for start, end in self.unscored_s:
+            inside |= (time_s >= start) & (time_s <= end)
+        return ~inside
+
+    def cut(self, start_s, end_s):
+        beat_s = self.beat_s[(self.beat_s >= start_s) & (self.beat_s < end_s)] - start_s
+        unscored_s = tuple((start - start_s, end - start_s) for start, end in self.unscored_s)
+        return Record(self.counts[int(start_s * FS_HZ) : int(end_s * FS_HZ)], beat_s, unscored_s)
+
+
+@dataclass(frozen=True)
+class Score:
+    labelled: int = 0
+    found: int = 0
+    true: int = 0
+    good: int = 0
+    good_true: int = 0
+
+    def __add__(self, other):
+        return Score(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    @property
+    def f1_pct(self):
+        return 200 * self.true / (self.labelled + self.found)
+
+    @property
+    def good_true_pct(self):
+        return 100 * self.good_true / max(self.good, 1)
+
+    @property
+    def good_share_pct(self):
+        """The share of the labelled beats that were found and marked good."""
+        return 100 * self.good_true / self.labelled
+
+
+def score(record, time_s, good=None):
+    good = np.ones(len(time_s), dtype=bool) if good is None else good
+    labels = record.beat_s[record.scored(record.beat_s)]
+    kept = record.scored(time_s)
+    time_s, good = time_s[kept], good[kept]
+    true = match_beats(time_s, labels, TOLERANCE_S)[0]
+    return Score(len(labels), len(time_s), len(true), int(good.sum()), int(good[true].sum()))
+
+
+def names(folder):
+    """The records of a folder that have beat labels."""
+    return sorted(path.stem for path in (DATA / folder).glob("*.atr"))
+
+
+def held_out(folder):
+    """The people that no network has seen: every third, and the two that nstdb is made from."""
+    # 201 and 202 are one person, and are both used for fitting.
+    return sorted({*names(folder)[2::3], *({"118", "119"} & set(names(folder)))} - {"201", "202"})
+
+
+def read_signal(folder, name):
+    """A record's ECG, its first channel, at its own rate."""
+    record = wfdb.rdrecord(str(DATA / folder / name), channels=[0], smooth_frames=False)
+    fs_hz = record.fs * record.samps_per_frame[0]
+    return Signal(record.e_p_signal[0], fs_hz=fs_hz, unit=record.units[0])
+
+
+@cache
+def load(folder, name):
+    counts = adc.hold_missing(adc.to_counts(read_signal(folder, name)))
+    if not (DATA / folder / f"{name}.atr").exists():
+        return Record(counts, np.empty(0))
+    labels = wfdb.rdann(str(DATA / folder / name), "atr")
+    symbol, time_s = np.array(labels.symbol), labels.sample / labels.fs
+    unscored_s = zip(time_s[symbol == "["], [*time_s[symbol == "]"], np.inf], strict=False)
+    beat_s = time_s[np.isin(symbol, _BEAT_SYMBOLS)]
+    unlabelled_s = [
+        (a + 0.2, b - 0.2) for a, b in pairwise([0, *beat_s, len(counts) / FS_HZ]) if b - a > 10
+    ]
+    return Record(counts, beat_s, tuple(unlabelled_s if folder == CAPNOBASE else unscored_s))
