@@ -127,7 +127,7 @@ class Pipeline(BeatSink):
         if source != self.source:
             self.source = source
             self.unbroken_block = block
-            track.clear()
+            track.knots = 0
             self.coherence.clear()
             self.breathing.fresh = True
         if source == records.SOURCE_AMPLITUDE:

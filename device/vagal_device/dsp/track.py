@@ -7,6 +7,7 @@ from vagal_shared.protocol.compat import const
 _SIZE = const(256)
 _MASK = const(255)
 _BRIDGE_Q8 = const(10240)  # 4 s: beats further apart have a gap between them
+_KNOTS = const(4)  # a new beat hardly moves a spline further back than this
 
 
 class Track:
@@ -14,13 +15,12 @@ class Track:
 
     def __init__(self) -> None:
         self.values = array("h", bytearray(2 * _SIZE))
-        self.clear()
-
-    def clear(self) -> None:
-        self.knots = 0
-        self.block = 0  # of the last knot; the times are in 1/256 block from its start
-        self.t0 = self.t1 = self.t2 = 0
-        self.v0 = self.v1 = self.v2 = 0
+        # The last beats, newest first. Times are in 1/256 block from the start of `block`,
+        # slopes in 1/16 of a value for each block, within +-2^20.
+        self.times = array("i", bytearray(4 * _KNOTS))
+        self.heights = array("h", bytearray(2 * _KNOTS))
+        self.slopes = array("i", bytearray(4 * _KNOTS))
+        self.block = self.knots = 0
 
     def put(self, block: int, value: int) -> None:
         if not self.knots:
@@ -30,54 +30,66 @@ class Track:
 
     def hold(self, block: int) -> None:
         """Stand in for this block until the next beat tells its value."""
-        self.values[block & _MASK] = self.v2
+        self.values[block & _MASK] = self.heights[0]
 
     def add_knot(self, block: int, time_q8: int, value: int, now: int) -> None:
-        """Draw a cubic up to a beat that lies time_q8 / 256 into `block`."""
+        """Extend a natural cubic spline to a beat that lies time_q8 / 256 into `block`."""
+        times = self.times
+        heights = self.heights
         if not self.knots or block - self.block >= _SIZE:
             self._level(value)
             self.knots = 0
-            moved = 0
-        else:
-            moved = (block - self.block) << 8
+            self.block = block
+        for i in range(_KNOTS - 1, 0, -1):
+            times[i] = times[i - 1] - ((block - self.block) << 8)
+            heights[i] = heights[i - 1]
+            self.slopes[i] = self.slopes[i - 1]
+        times[0] = time_q8
+        heights[0] = value
         self.block = block
-        t0 = self.t0 - moved
-        t1 = self.t1 - moved
-        t2 = self.t2 - moved
-        v1 = self.v1
-        v2 = self.v2
-        if time_q8 - t2 > _BRIDGE_Q8:
-            self.knots = 0
-        if self.knots:
-            span = time_q8 - t2
-            slope = value - v2
-            if self.knots > 1:
-                # The segment before gets its final shape, now that its end slope is known.
-                earlier = t2 - t1
-                start = (v2 - self.v0) * earlier // (t2 - t0) if self.knots > 2 else v2 - v1
-                self._draw(t1, t2, v1, v2, start, (value - v1) * earlier // (time_q8 - t1))
-                slope = (value - v1) * span // (time_q8 - t1)
-            self._draw(t2, time_q8, v2, value, slope, value - v2)
+        fresh = self.knots < _KNOTS
+        self.knots = 1 if time_q8 - times[1] > _BRIDGE_Q8 else min(self.knots + 1, _KNOTS)
+        if self.knots > 1:
+            for _ in range(3):
+                self._relax(fresh)
+            for i in range(self.knots - 1):
+                self._draw(i)
         for later in range(block + ((time_q8 + 127) >> 8), now + 1):
             self.values[later & _MASK] = value
-        self.knots = min(self.knots + 1, 3)
-        self.t0 = t1
-        self.t1 = t2
-        self.t2 = time_q8
-        self.v0 = v1
-        self.v1 = v2
-        self.v2 = value
 
-    def _draw(self, start: int, end: int, first: int, last: int, leave: int, reach: int) -> None:
-        """A Hermite segment, sampled at the middle of each block. Slopes are per segment."""
+    def _relax(self, fresh: bool) -> None:
+        """One Gauss-Seidel sweep of the slopes. The oldest stands, unless it began the stretch."""
+        times = self.times
+        heights = self.heights
+        slopes = self.slopes
+        newer_span = newer_pull = 0
+        for i in range(self.knots - 1):
+            span = times[i] - times[i + 1]
+            chord_x3 = (heights[i] - heights[i + 1]) * 12288 // span
+            pull = chord_x3 - slopes[i + 1]
+            weight_q8 = (newer_span << 8) // (newer_span + span) if i else 256
+            slopes[i] = (pull * weight_q8 + newer_pull * (256 - weight_q8)) >> 9
+            newer_span = span
+            newer_pull = chord_x3 - slopes[i]
+        if fresh:
+            slopes[self.knots - 1] = newer_pull >> 1
+
+    def _draw(self, knot: int) -> None:
+        """The cubic that ends at this knot, sampled at the middle of each block."""
         values = self.values
         block = self.block
-        square = 3 * (last - first) - 2 * leave - reach
-        cube = leave + reach - 2 * (last - first)
-        for i in range((start + 127) >> 8, (end + 127) >> 8):
-            u_q10 = (((i << 8) + 128 - start) << 10) // (end - start)
-            value = (
-                first + ((((cube * u_q10 >> 10) + square) * u_q10 >> 10) + leave) * u_q10 // 1024
+        start = self.times[knot + 1]
+        span = self.times[knot] - start
+        first = self.heights[knot + 1]
+        rise = self.heights[knot] - first
+        leave = max(-65535, min(self.slopes[knot + 1] * (span >> 4) >> 8, 65535))
+        reach = max(-65535, min(self.slopes[knot] * (span >> 4) >> 8, 65535))
+        square = 3 * rise - 2 * leave - reach
+        cube = leave + reach - 2 * rise
+        for i in range((start + 127) >> 8, (start + span + 127) >> 8):
+            u_q10 = (((i << 8) + 128 - start) << 10) // span
+            value = first + (
+                ((((cube * u_q10 >> 10) + square) * u_q10 >> 10) + leave) * u_q10 >> 10
             )
             values[(block + i) & _MASK] = 0 if value < 0 else 32767 if value > 32767 else value
 

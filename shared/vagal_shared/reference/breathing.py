@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import map_coordinates
 from scipy.signal import butter, detrend, lfilter, sosfiltfilt
 
 Floats = NDArray[np.float64]
@@ -16,23 +17,22 @@ _KNEE_PER_MIN = 12
 _LEAST_SHARE = 0.42
 # For each sensor: the band that holds a beat, and the span around its time.
 _BEAT_SHAPES = {
-    "ecg": ((5.0, 25.0), (-0.06, 0.06)),
+    "ecg": ((9.0, 23.0), (-0.03, 0.03)),
     "bcg": ((2.0, 15.0), (-0.2, 0.2)),
     "pulse": ((0.7, 10.0), (-0.05, 0.25)),
 }
 
 
 def beat_amplitudes(signal: Floats, fs_hz: float, time_s: Floats, sensor: str = "ecg") -> Floats:
-    """Each beat's RMS in its band, which unlike its peak does not depend on the sampling phase."""
-    (low_hz, high_hz), (before_s, after_s) = _BEAT_SHAPES[sensor]
-    band = butter(2, [low_hz, min(high_hz, 0.45 * fs_hz)], "bandpass", fs=fs_hz, output="sos")
+    """Each beat's size in its band: a QRS's peak, or the RMS of a BCG or pulse wave."""
+    (low_hz, high_hz), span_s = _BEAT_SHAPES[sensor]
+    band = butter(1, [low_hz, min(high_hz, 0.45 * fs_hz)], "bandpass", fs=fs_hz, output="sos")
     passed = sosfiltfilt(band, signal, padlen=min(len(signal) - 1, int(fs_hz)))
-    energy = np.concatenate([[0.0], np.cumsum(passed**2)])
-    edges_s = (np.arange(len(energy)) - 0.5) / fs_hz
-    within = np.interp(time_s + after_s, edges_s, energy) - np.interp(
-        time_s + before_s, edges_s, energy
-    )
-    return np.sqrt(within / ((after_s - before_s) * fs_hz))
+    # Read between the samples, or the size would depend on where they happen to fall.
+    places = (time_s[:, None] + np.linspace(*span_s, 41)) * fs_hz
+    waves = map_coordinates(passed, [places], order=3, mode="nearest")
+    sizes: Floats = np.abs(waves).max(axis=1) if sensor == "ecg" else waves.std(axis=1)
+    return sizes
 
 
 def breaths_per_min(breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48) -> Floats:
