@@ -163,7 +163,8 @@ class BcgDetector(Detector):
             self.beat_blocks = 0
             self.period = tracker.rhythm.period
             self.occupant_height = self.conditioner.height
-            self.shape[:] = tracker.shape
+            for k in range(SHAPE_TAPS):
+                self.shape[k] = tracker.shape[k]
         age = (((self.conditioner.clock - 1) << 6) - time) & TIME_MASK
         confidence = min(tracker.match, max(tracker.margin, 0) * 4)
         self.sink.on_beat(age * 20 + NEWEST_AGE_Q8, flags, confidence, tracker.amplitude)
@@ -176,7 +177,12 @@ class BcgDetector(Detector):
         moving = signal.blocks > 15 and (
             signal.calm_blocks < 15 or (known and since > 40 and signal.peak > 3 * height)
         )
-        self.quiet_blocks = 0 if moving else min(self.quiet_blocks + 1, _LONG_AGO)
+        self.quiet_blocks = min(self.quiet_blocks + 1, _LONG_AGO)
+        if moving or signal.peak * 3 < signal.height:
+            self.quiet_blocks = 0
+        for tracker in self.trackers:
+            if tracker.credit > 100 and tracker.unsteady:  # it may yet find a heartbeat
+                self.quiet_blocks = min(self.quiet_blocks, 150)
         faint = signal.peak * 4 < height
         self.faint_blocks = min(self.faint_blocks + 1, _LONG_AGO) if faint else 0
         if signal.slow_size * 4 > signal.band_size:
@@ -192,12 +198,14 @@ class BcgDetector(Detector):
             pass
         elif known and self.faint_blocks < 80:
             self.presence = records.PRESENCE_STILL
-        elif (self.quiet_blocks >= 200 and signal.slow_size < signal.band_size) or (
+        elif (self.quiet_blocks >= 200 and signal.slow_size * 3 <= signal.band_size * 2) or (
             self.faint_blocks >= (80 if signal.peak * 8 < height else 150)
         ):
             self.presence = records.PRESENCE_EMPTY
             self.beat_blocks = _LONG_AGO
-            self.shape[(self.point + 32) >> 6] = 0
+            self.occupant_height = 0
+            for k in range(SHAPE_TAPS):
+                self.shape[k] = 0
         elif not known:
             self.presence = records.PRESENCE_UNKNOWN
         if self.presence == records.PRESENCE_EMPTY or not (moving or known):

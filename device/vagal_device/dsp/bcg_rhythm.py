@@ -68,7 +68,8 @@ class Rhythm:
         return min(MISS_COSTS[miss] + self.spread_cost, ODD_COST) if miss < 40 else ODD_COST
 
     def add(self, time: int, match: int, evidence: int) -> None:
-        times, scores, expected, back = self.times, self.scores, self.expected, self.back
+        times, scores = self.times, self.scores
+        expected, back = self.expected, self.back
         self.newest = new = (self.newest + 1) & 31
         times[new] = time
         self.matches[new] = match

@@ -76,7 +76,8 @@ class Conditioner:
         past = self.past
         for k in range(_ORDER):
             past[k] = past[k + 5]
-        x1, x2, y1, y2 = self.x1, self.x2, self.y1, self.y2
+        x1, x2 = self.x1, self.x2
+        y1, y2 = self.y1, self.y2
         weights = self.weights_q10
         clock = self.clock
         at = _ORDER
@@ -102,7 +103,8 @@ class Conditioner:
                 white_peak = abs(white)
             at += 1
             clock += 1
-        self.x1, self.x2, self.y1, self.y2 = x1, x2, y1, y2
+        self.x1, self.x2 = x1, x2
+        self.y1, self.y2 = y1, y2
         self.white_peaks[self.slot & 7] = white_peak
         self._weigh_slow_wave(x1, size)
         return peak
@@ -147,7 +149,8 @@ class Conditioner:
             even[k] = max(min((past[k] << 8) // peak, 511), -511) if k >= _ORDER else even[k + 5]
         lags = self.lags
         forget = 7 if self.settled else 5
-        a, b, c, d, e = even[6], even[7], even[8], even[9], even[10]
+        a, b, c = even[6], even[7], even[8]
+        d, e = even[9], even[10]
         for k in range(_ORDER + 1):
             new = a * even[6 - k] + b * even[7 - k] + c * even[8 - k] + d * even[9 - k]
             lags[k] += new + e * even[10 - k] - (lags[k] >> forget)

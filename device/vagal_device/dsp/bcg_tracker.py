@@ -26,7 +26,8 @@ _HISTORY = const(16)
 _LOCK = const(200)
 _MOST_CREDIT = const(480)
 _LEAST_TYPICAL = const(158)
-_MACHINE_WANDER = const(10)  # 3 ms
+_MACHINE_WANDER = const(7)  # 2.2 ms
+_MACHINE_SWAY_Q10 = const(32)
 
 
 def evidence(match: int, typical: int) -> int:
@@ -47,17 +48,18 @@ class Tracker:
         self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = 0
         # The last beat: where the template began, and what is known of it.
         self.time = self.interval = self.match = self.amplitude = self.margin = 0
-        self.usual_amplitude = 0
+        self.usual_amplitude = self.sway_q10 = 0
         self.linked = self.has_beat = False
 
     def seed(self, signal: Conditioner) -> None:
-        """Start again from the strongest place of the last 1.6 s."""
+        """Start again from the strongest place of the last 2 s."""
         white = signal.white
         scale = max(signal.norms) + 1
         best = best_at = energy = weighted = 0
         # Two moving sums of 12 in a row weigh the middle most.
-        for at in range(signal.clock - 100, signal.clock - 4):
-            since = at - signal.clock + 100
+        first = signal.clock - min(signal.calm_blocks * 5 - 30, 110)
+        for at in range(first, signal.clock - 4):
+            since = at - first
             for k in range(3):
                 if since >= 12 * k:
                     value = min(abs(white[(at - 12 * k) & 127] << 5) // scale, 1000)
@@ -86,6 +88,8 @@ class Tracker:
     def process(self, signal: Conditioner) -> bool:
         """Take a block. True if that settled a beat."""
         if signal.calm_blocks >= 8:
+            if self.age & 15 == 8 and not self.locked:
+                self._whiten(signal)
             self._search(signal)
             self.age = min(self.age + 1, 10_000)
             self.sum_blocks += 16 - (self.sum_blocks >> 7)
@@ -188,9 +192,13 @@ class Tracker:
         cost += overlap_cost(interval, evidence(match, self.typical)) if interval else 0
         self.sum_cost += cost << 4
         floor = max(isqrt(self.chance_q16) * 35 >> 4, 124)
-        credit = ((match - floor) * 3 >> 2) - (cost * 2 // 3) + 8 + min(interval, period) // 200
-        self.credit = max(min(self.credit + min(credit, self.margin), _MOST_CREDIT), 0)
+        credit = ((match - floor) * 3 >> 2) - (cost * 2 // 3) + 8 + min(interval, period) // 170
+        if match > floor + 32:
+            credit += max(match - 208, 0)  # chance seldom comes this close
         self._learn(signal, time, match * 4 > self.typical * 3)
+        # Knocks may share a shape, but hardly a size too.
+        credit = min(credit, self.margin) - max(self.sway_q10 - 280, 0) // 3
+        self.credit = max(min(self.credit + credit, _MOST_CREDIT), 0)
         self.typical += (match - self.typical + 2) // min(self.beats + 1, 8)
         if self.credit >= _LOCK and self.unsteady >= 2 and self.typical >= _LEAST_TYPICAL:
             self.locked = True
@@ -244,9 +252,8 @@ class Tracker:
             self.miss += (miss - self.miss) // min(links + 1, 12)
             rhythm.set_spread(min(self.miss * 5 // 4 + 38, 600))
         if links >= 3:
-            # Where the beat stands out less, its timing is less sure.
-            blurred = self.typical * self.typical < 8 * self.chance_q16
-            limit = _MACHINE_WANDER * (2 if blurred else 1)
+            # Breathing sways a heartbeat's size. Without that, the times must stray further.
+            limit = _MACHINE_WANDER * (5 if self.sway_q10 < _MACHINE_SWAY_Q10 else 1)
             wander = self._wander()
             change = -1 if wander < limit else 1 if wander < 2 * limit else 2
             self.unsteady = max(min(self.unsteady + change, 24), 0)
@@ -286,14 +293,14 @@ class Tracker:
         self.amplitude = max(min(product >> 6, 32767), 1)
         if self.beats < 2:
             self.usual_amplitude = self.amplitude
-        self.usual_amplitude += (
-            min(self.amplitude, 2 * self.usual_amplitude + 8) - self.usual_amplitude
-        ) >> 2
-        if not blend:
-            return
-        self.beats = beats = min(self.beats + 1, 16)
-        for k in range(SHAPE_TAPS):
-            shape[k] += (cut[k] * 30400 // size - shape[k] + (beats >> 1)) // beats
+        change = min(self.amplitude - self.usual_amplitude, self.usual_amplitude + 8)
+        sway_q10 = (abs(change) << 10) // self.usual_amplitude
+        self.sway_q10 += (sway_q10 - self.sway_q10) // max(min(self.beats - 1, 8), 1)
+        self.usual_amplitude += (change + 2) >> 2
+        if blend:
+            self.beats = beats = min(self.beats + 1, 16)
+            for k in range(SHAPE_TAPS):
+                shape[k] += (cut[k] * 30400 // size - shape[k] + (beats >> 1)) // beats
         self._whiten(signal)
 
     def _whiten(self, signal: Conditioner) -> None:

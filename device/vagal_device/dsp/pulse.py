@@ -17,7 +17,7 @@ _LONG_AGO = const(500)
 
 _LEAST_LIKENESS_Q8 = const(192)
 _LEAST_USUAL_LIKENESS_Q8 = const(218)
-_LEAST_SKEW_Q12 = const(1024)
+_LEAST_SKEW_Q12 = const(600)
 _LEAST_SLOPE = const(60)  # half a count for each sample
 
 
@@ -122,8 +122,8 @@ class PulseDetector(Detector):
         self.since = 0
         if (
             self.pulses < 5
-            or self.likeness_q8 < _LEAST_USUAL_LIKENESS_Q8 + (0 if self.since_good < 250 else 16)
-            or self.skew_q12 * self.sign < _LEAST_SKEW_Q12
+            or self.likeness_q8 < _LEAST_USUAL_LIKENESS_Q8 + (0 if self.since_good < 250 else 22)
+            or self.skew_q12 * self.sign < _LEAST_SKEW_Q12 + 2 * (_LONG_AGO - self.age)
         ):
             self.follows = False
             return

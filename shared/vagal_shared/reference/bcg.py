@@ -30,7 +30,8 @@ _LEAST_LINKS = 6
 _LEAST_MATCH = 0.58
 _LEAST_CONTRAST = 2.3
 _LEAST_COVER = 0.45
-_MACHINE_WANDER_S = 0.0025
+_MACHINE_WANDER_S = 0.002
+_MACHINE_SWAY = 0.025
 
 _SURE = 0.9
 _WEAKEST_SHARE = 0.55  # of the typical match
@@ -141,20 +142,23 @@ def _train(fit: Fit, row: int, band: Floats, usable: Bools, shape: Floats) -> _T
         or typical < _LEAST_MATCH
         or typical < _LEAST_CONTRAST * fit.chance[row]
         or intervals[linked].sum() < _LEAST_COVER * open_samples
-        or _is_machine(at / RATE_HZ, fit.period_s[row])
     ):
         return None
     core = shape[MARGIN:-MARGIN]
     cuts = ndimage.map_coordinates(band, [at[:, None] + np.arange(TAPS)], order=3, mode="nearest")
     amplitude = np.abs(cuts @ core) / (core @ core) * np.abs(core).max()
+    if _is_machine(at / RATE_HZ, amplitude, fit.period_s[row]):
+        return None
     return _Train(at, good, np.append(False, linked), amplitude, shape, 0.0)
 
 
-def _is_machine(time_s: Floats, period_s: float) -> bool:
+def _is_machine(time_s: Floats, amplitude: Floats, period_s: float) -> bool:
     """Whether the beats keep to a fixed grid, as no unpaced heart's do."""
     number = np.append(0, np.cumsum(np.rint(np.diff(time_s) / period_s)))
     line = np.polynomial.Polynomial.fit(number, time_s, 1)
-    return bool(np.abs(time_s - line(number)).mean() < _MACHINE_WANDER_S)
+    # Breathing sways a heartbeat's size. Without that, the times must stray further.
+    even = np.abs(amplitude - amplitude.mean()).mean() < _MACHINE_SWAY * amplitude.mean()
+    return bool(np.abs(time_s - line(number)).mean() < _MACHINE_WANDER_S * (5 if even else 1))
 
 
 def _anchor(train: _Train, last: _Train | None) -> bool:

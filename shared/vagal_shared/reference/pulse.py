@@ -13,8 +13,8 @@ _SMOOTHING = special.binom(8, np.arange(9)) / 256  # half power at 4.6 Hz
 _BEFORE, _AFTER = 8, 12  # the samples around the steepest one that make a pulse's shape
 _NEIGHBOURS = 15
 _LEAST_LIKENESS = 0.75
-_LEAST_USUAL_LIKENESS = 0.88
-_LEAST_SKEW = 0.25
+_LEAST_USUAL_LIKENESS = 0.9
+_LEAST_SKEW = 0.15
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _skew(slope: Floats) -> Floats:
 
     level = np.sqrt(mean(slope**2, 2))
     even = np.divide(slope, level, out=np.zeros_like(slope), where=level > 0)
-    return ndimage.uniform_filter1d(even**3, 12 * RATE_HZ)
+    return ndimage.uniform_filter1d(even**3, 20 * RATE_HZ)
 
 
 def _upstrokes(slope: Floats) -> np.ndarray:
