@@ -8,34 +8,44 @@ from dataclasses import replace
 from vagal.analysis.settings import Settings, pace
 from vagal.data import Beats, Input, Signal, Subject
 from vagal.detection import manual, with_beats
+from vagal.edits import apply_edits
 from vagal.errors import InputError
 
 _LONGEST_DAYS = 62
 
 
-def prepare(source: Input | Beats | Signal | str | os.PathLike[str], settings: Settings) -> Input:
-    """The input with its beats, the user's edits and the settings' subject."""
+Source = Input | Beats | Signal | str | os.PathLike[str]
+
+
+def as_input(source: Source) -> Input:
     if isinstance(source, str | os.PathLike):
         from vagal.readers import read
 
-        source = read(source)
-    elif isinstance(source, Beats):
-        source = Input(beats=source)
-    elif isinstance(source, Signal):
-        source = Input(heart=source)
-    elif not isinstance(source, Input):
+        return read(source)
+    if isinstance(source, Beats):
+        return Input(beats=source)
+    if isinstance(source, Signal):
+        return Input(heart=source)
+    if not isinstance(source, Input):
         raise InputError(
             "Say what the numbers are: Beats.from_intervals(rr_ms=...), Beats(time_s=...), "
             "Beats.from_samples(index=..., fs_hz=...) or Signal(samples, fs_hz=...)."
         )
+    return source
+
+
+def prepare(source: Input, settings: Settings) -> Input:
+    """The input with its beats, the user's edits and the settings' subject."""
     if settings.detector is not None:
         if source.heart is None:
             raise InputError("The manual detector needs a signal, but the input holds only beats.")
         beats = manual.detect(source.heart, settings.detector, source.block_starts_s)
-        source = replace(source, beats=beats)
+        source = apply_edits(replace(source, beats=beats, windows=None))
     elif source.beats is None and source.heart is not None and settings.species != "human":
-        source = replace(source, beats=_detect_in_slow_motion(source, source.heart, pace(settings)))
-    source = with_beats(source)
+        beats = _detect_in_slow_motion(source, source.heart, pace(settings))
+        source = apply_edits(replace(source, beats=beats, windows=None))
+    else:
+        source = with_beats(source)
     given = {
         name: value for name, value in vars(settings.subject).items() if value not in (None, "")
     }

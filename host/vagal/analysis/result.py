@@ -21,13 +21,14 @@ from vagal.analysis.correction import Correction
 from vagal.analysis.events import Response, respond
 from vagal.analysis.intervals import KIND_NAMES, Intervals, covered_s
 from vagal.analysis.measures import Measures
-from vagal.analysis.prepare import prepare, span_of
+from vagal.analysis.prepare import Source, as_input, prepare, span_of
 from vagal.analysis.resampling import detrend
 from vagal.analysis.series import Series, build_series, selected
 from vagal.analysis.settings import Method, Settings
 from vagal.analysis.spectra import Spectrum
 from vagal.analysis.wavelets import Rsa, Wavelet, gabor_power, track_rsa
-from vagal.data import Beats, Comment, Input, Signal, Windows
+from vagal.data import Comment, Input, Windows
+from vagal.edits import saved_settings
 from vagal.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,16 +45,22 @@ _RUNNING_NAMES = {
 
 
 def analyze(
-    source: Input | Beats | Signal | str | os.PathLike[str],
+    source: Source,
     settings: Settings | None = None,
     **changes: Any,
 ) -> Analysis:
     """Analyse a file, an input, a heart signal or beats.
 
     `changes` are applied to `settings`: `analyze("rr.txt", preset="kubios", correction="none")`.
+    With neither `settings` nor a preset, any settings saved by `vagal review` are the start.
     """
     if not isinstance(settings, Settings | None):
         raise InputError(f"`settings` must be a Settings, such as Settings(preset={settings!r}).")
+    source = as_input(source)
+    if settings is None and "preset" not in changes and (saved := saved_settings(source)):
+        settings = Settings.from_dict(saved)
+        note = f"Settings saved by vagal review apply: {', '.join(saved)}."
+        source = replace(source, choices=(*source.choices, note))
     settings = (settings or Settings()).replace(**changes)
     return Analysis(prepare(source, settings), settings)
 
@@ -262,11 +269,10 @@ class Analysis:
         if self.settings.species != "human":
             return None
         source, windows = self.source, self.source.windows
-        edited = source.beats_added or source.beats_deleted or self.settings.detector
-        if windows is None or not len(windows) or edited:
+        if windows is None or not len(windows) or source.beats_added or source.beats_deleted:
             from vagal.running import running_windows
 
-            windows = running_windows(replace(source, windows=None))
+            windows = running_windows(source)
         inside = (windows.time_s > self.start_s) & (windows.time_s <= self.end_s)
         return Windows(**{f.name: getattr(windows, f.name)[inside] for f in fields(windows)})
 

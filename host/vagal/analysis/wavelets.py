@@ -40,6 +40,7 @@ class Wavelet:
     peak_hz: Floats
     lf_edge: Bools  # the band's slowest wavelet overhangs an end or a gap
     hf_edge: Bools
+    edge_below_hz: Floats  # at each time, the wavelets slower than this overhang
     frequency_hz: Floats
     power_ms2: NDArray[np.float32]  # by time and frequency: the power of a sine that would give it
 
@@ -84,6 +85,7 @@ def gabor_power(series: Intervals, settings: Settings) -> Wavelet | None:
     lf, hf = slice(_CELLS_PER_BAND), slice(_CELLS_PER_BAND, None)
     lf_ms2, hf_ms2 = (np.einsum("tf,f->t", power[:, band], weights[band]) for band in (lf, hf))
     lf_ms2[~np.concatenate(lasting)] = np.nan
+    edge_below_hz = _EDGE_SDS * _SIGMA / (2 * np.pi * np.maximum(margin_s, 1))
     varies = hf_ms2 > LEAST_SPREAD_MS**2
     return Wavelet(
         time_s=np.concatenate(times) / pace(settings),
@@ -91,8 +93,9 @@ def gabor_power(series: Intervals, settings: Settings) -> Wavelet | None:
         hf_ms2=hf_ms2,
         lf_hf=np.divide(lf_ms2, hf_ms2, out=np.full(len(varies), np.nan), where=varies),
         peak_hz=np.where(varies, _ridge(power, frequency_hz) * pace(settings), np.nan),
-        lf_edge=margin_s < _EDGE_SDS * _SIGMA / (2 * np.pi * LF_HZ[0]),
-        hf_edge=margin_s < _EDGE_SDS * _SIGMA / (2 * np.pi * HF_HZ[0]),
+        lf_edge=edge_below_hz > LF_HZ[0],
+        hf_edge=edge_below_hz > HF_HZ[0],
+        edge_below_hz=edge_below_hz * pace(settings),
         frequency_hz=frequency_hz * pace(settings),
         power_ms2=power,
     )

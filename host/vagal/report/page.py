@@ -106,7 +106,7 @@ class Page:
         """
         size_in = (style.HALF_IN if half else style.WIDE_IN, height_in)
         with style.drawing():
-            figure = style.new_figure(height_in, size_in[0])
+            figure = style.new_figure(height_in, half=half)
             yield figure.subplots(**subplots)
             self.blocks.append(Block("figure", caption, png=style.to_png(figure), size_in=size_in))
 

@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, Locator, NullFormatter
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from vagal.data import Comment
@@ -90,9 +90,9 @@ def drawing() -> Iterator[None]:
         font_log.setLevel(level)
 
 
-def new_figure(height_in: float, width_in: float = WIDE_IN) -> Figure:
+def new_figure(height_in: float, *, half: bool = False, kind: type[Figure] = Figure) -> Figure:
     """A figure that needs no display. Call it inside `drawing`."""
-    figure = Figure(figsize=(width_in, height_in), dpi=DPI, layout="constrained")
+    figure = kind(figsize=(HALF_IN if half else WIDE_IN, height_in), dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
@@ -102,6 +102,11 @@ def finish(figure: Figure) -> None:
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() == "log":
+                low, high = sorted(axis.get_view_interval())
+                if high < 60 * low:
+                    axis.set_major_locator(
+                        LogLocator(subs=(1, 2, 5) if high < 25 * low else (1, 3))
+                    )
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())
     figure.align_ylabels()
