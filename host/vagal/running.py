@@ -97,7 +97,7 @@ def gather(source: Input, settings: Mapping[str, int] | None = None) -> Evidence
     except ValueError as error:
         raise InputError(f"The setting {error}.") from None
     beats = source.beats if source.beats is not None else Beats(time_s=[])
-    tick_s = TICK_S * np.arange(1, int(source.duration_s / TICK_S + 1e-9) + 1)
+    tick_s = np.arange(TICK_S, source.duration_s + 1e-6, TICK_S, dtype=np.float64)
     presence = _presence(source, tick_s)
     arrived = (presence[:-1] == "empty") & (presence[1:] != "empty")
     restart_s = tuple(tick_s[:-1][arrived].tolist())
@@ -174,7 +174,7 @@ def _state_inputs(evidence: Evidence) -> dict[str, Any]:
     }
 
 
-def breath_columns(evidence: Evidence, breath: Floats | None, word: str) -> dict[str, Floats]:
+def breath_columns(evidence: Evidence, breath: Floats | None, word: str) -> dict[str, Any]:
     """The columns of `Windows` that need the breathing signal, given on the 10 Hz grid."""
     tick_s = evidence.tick_s
     if breath is None:

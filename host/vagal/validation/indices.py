@@ -8,12 +8,14 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from vagal import decoding
-from vagal.data import Beats, Floats, Windows
+from vagal.data import Beats, Bools, Floats, Windows
 from vagal.recording import Recording, Run
 from vagal.running import TICK_S, Evidence, breath_columns, heart_columns
 from vagal.validation.result import Comparison, Rule
 from vagal_shared.protocol import records
 from vagal_shared.reference import coherence, rhythm
+
+Values = Floats | Bools
 
 
 def _exact(name: str, unit: str, limit: float, relative: float = 0.0) -> Rule:
@@ -92,9 +94,11 @@ def _compare_unbroken(
             return
         settled_s = evidence.time_s[_WINDOW_MEMORY_BEATS] + evidence.settings["lambda_s"]
 
-    def compared(rule: Rule, time_s: Floats, board: Floats, reference: Floats) -> Comparison:
+    def compared(rule: Rule, time_s: Floats, board: Values, reference: Values) -> Comparison:
         kept = time_s > settled_s
-        return Comparison(rule, time_s[kept] + shift_s, board[kept] * 1.0, reference[kept] * 1.0)
+        return Comparison(
+            rule, time_s[kept] + shift_s, board[kept].astype(float), reference[kept].astype(float)
+        )
 
     normal = rhythm.find_normal(
         beat_s,
@@ -103,7 +107,7 @@ def _compare_unbroken(
         restart_s=evidence.restart_s,
         ectopic_pct=evidence.settings["ectopic_pct"],
     )
-    yield compared(_NORMAL, beat_s[1:], evidence.normal * 1.0, normal * 1.0)
+    yield compared(_NORMAL, beat_s[1:], evidence.normal, normal)
     each = evidence.windows_ending(np.arange(len(evidence.rr_ms)), "window_beats")
     for (field, (scale, rule)), values in zip(
         _BEAT_RULES.items(), (60000 / evidence.rr_ms, each.cvrr_pct(), each.nep()), strict=True
