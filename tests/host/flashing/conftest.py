@@ -1,0 +1,1 @@
+from tests.serial_board import plug_in  # noqa: F401
