@@ -58,4 +58,4 @@ def manual_beats(source: Input) -> Beats | None:
     from vagal.detection.manual import detect
 
     detector = Settings(detector=saved).detector
-    return detector and detect(source.heart, detector, source.block_starts_s)
+    return detect(source.heart, detector, source.block_starts_s) if detector else None

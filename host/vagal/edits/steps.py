@@ -61,6 +61,7 @@ class Edits:
     added_s: set[float] = field(default_factory=set)
     deleted_s: set[float] = field(default_factory=set)
     confirmed_s: set[float] = field(default_factory=set)
+    origins_s: dict[float, float] = field(default_factory=dict)  # where a moved beat was found
     comments: dict[Comment, bool] = field(default_factory=dict)  # true if added, false if removed
     subject: Subject | None = None
     settings: dict[str, Any] = field(default_factory=dict)
@@ -75,11 +76,18 @@ class Edits:
             self._delete(row["times_s"])
         elif op == "restore":
             self.deleted_s.difference_update(row["times_s"])
+            for time_s, origin_s in list(self.origins_s.items()):
+                if origin_s not in self.deleted_s:
+                    self._delete([time_s])
         elif op == "confirm":
             self.confirmed_s.update(row["times_s"])
         elif op == "move":
-            self._delete([row["from_s"]])
-            self.added_s.add(row["to_s"])
+            from_s, to_s = row["from_s"], row["to_s"]
+            found_s = self.origins_s.get(from_s) if from_s in self.added_s else from_s
+            self._delete([from_s])
+            self.added_s.add(to_s)
+            if found_s is not None:
+                self.origins_s[to_s] = found_s
         elif op == "subject":
             self.subject = Subject(row["name"], row["sex"], row["age_years"])
         elif op == "settings":
@@ -91,6 +99,7 @@ class Edits:
         for time_s in times_s:
             if time_s in self.added_s:
                 self.added_s.remove(time_s)
+                self.origins_s.pop(time_s, None)
             else:
                 self.deleted_s.add(time_s)
 

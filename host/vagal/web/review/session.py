@@ -1,0 +1,191 @@
+"""One input under review: the page's requests become rows of its log of edits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vagal.analysis import Analysis, Settings
+from vagal.analysis.prepare import prepare
+from vagal.data import Beats, Floats, Input
+from vagal.detection.matching import match_beats
+from vagal.edits import with_edits
+from vagal.edits.beats import same_beat_s
+from vagal.edits.steps import Row, add_up, make_row
+from vagal.edits.store import append_row, channel_of, location, read_rows
+from vagal.errors import InputError
+from vagal.web.review.placing import snap
+from vagal.web.review.view import View
+from vagal.web.review.waveform import OneAtATime, longest_view_s
+from vagal.web.server import number_in, text_in
+
+Step = dict[str, Any]
+
+_KEPT_DETECTIONS = 3
+
+
+class Session:
+    """Call `state` and `edit` from one thread at a time."""
+
+    def __init__(self, source: Input) -> None:
+        if source.heart is None and not source.beats:
+            raise InputError(f"{source.path or 'The input'} holds neither a signal nor beats.")
+        if source.heart is not None:
+            heart = replace(source.heart, samples=OneAtATime(source.heart.samples))
+            source = replace(source, heart=heart)
+        self.source = source
+        self._channel = channel_of(source)
+        self._found: dict[object, tuple[Beats, list[str]]] = {}
+        self._shown: tuple[list[Row], View] | None = None
+        read_rows(source)  # a damaged log is refused before a page opens
+
+    def about(self) -> dict[str, Any]:
+        """What is known before any beat is."""
+        source, heart = self.source, self.source.heart
+        first_s = float(source.beats.time_s[0]) if source.beats and heart is None else 0.0
+        edits_path = location(source)
+        return {
+            "name": source.path.name if source.path else "",
+            "edits_name": edits_path.name if edits_path else "",
+            "sensor": source.sensor,
+            "signal": heart and {"name": heart.name, "unit": heart.unit, "fs_hz": heart.fs_hz},
+            "extent_s": [first_s if first_s > 60 else min(first_s, 0), source.duration_s],
+            "longest_view_s": longest_view_s(heart),
+        }
+
+    def state(self) -> dict[str, Any]:
+        return self._describe(self._view(read_rows(self.source)))
+
+    def edit(self, request: Step) -> dict[str, Any]:
+        """Take a step and save it. One that cannot be analysed or saved changes nothing."""
+        rows = read_rows(self.source)
+        row = make_row(self._resolve(request, self._view(rows)), self._channel)
+        state = self._describe(self._view([*rows, row]))
+        append_row(self.source, row)
+        placed_s = row["times_s"][0] if row["op"] == "add" else row.get("to_s")
+        return state | {"placed_s": placed_s}
+
+    def _describe(self, view: View) -> dict[str, Any]:
+        return view.to_dict(notes=self._detect(view.analysis.settings)[1])
+
+    def _view(self, rows: list[Row]) -> View:
+        if self._shown is None or self._shown[0] != rows:
+            edits = add_up(rows, self._channel)
+            settings = Settings.from_dict(edits.settings)
+            source = with_edits(replace(self.source, beats=self._detect(settings)[0]), edits)
+            self._shown = rows, View(Analysis(source, settings), edits)
+        return self._shown[1]
+
+    def _detect(self, settings: Settings) -> tuple[Beats, list[str]]:
+        """The beats before any edit, and what there is to say about them."""
+        key = (settings.species, settings.detector)
+        if key not in self._found:
+            try:
+                # Without its path an input has no edits.
+                beats, notes = prepare(replace(self.source, path=None), settings).beats, []
+            except InputError as error:
+                if settings.detector is not None:
+                    raise
+                beats, notes = Beats(time_s=[]), [f"{error} Try the manual detector."]
+            assert beats is not None
+            self._found[key] = beats, notes
+            if len(self._found) > _KEPT_DETECTIONS:
+                del self._found[list(self._found)[1]]  # the first is the one to come back to
+        return self._found[key]
+
+    def _resolve(self, request: Step, view: View) -> Step:
+        """What the hand asked for, in the exact terms of the log."""
+        op, beats = request.get("op"), view.beats
+        if op in ("undo", "redo"):
+            if not (view.edits.undoable if op == "undo" else view.edits.redoable):
+                raise InputError(f"There is nothing to {op}.")
+            return request
+        if op == "add":
+            return self._add(request, view)
+        if op == "move":
+            return self._move(request, view)
+        if op in ("delete", "confirm"):
+            return {"op": op, "times_s": [_beat_at(number_in(request, "time_s"), beats.time_s)]}
+        if op == "delete_surplus":
+            return {"op": "delete", "times_s": view.surplus_s}
+        if op == "restore":
+            return _restore([_beat_at(number_in(request, "time_s"), beats.deleted_s)], view)
+        if op == "restore_all":
+            return {"op": "restore", "times_s": sorted(view.edits.deleted_s)}
+        if op == "comment":
+            text = text_in(request, "text")
+            if not text:
+                raise InputError("The comment is empty.")
+            return {"op": op, "time_s": self._inside(number_in(request, "time_s")), "text": text}
+        if op == "subject":
+            return request | {name: text_in(request, name) for name in ("name", "sex")}
+        if op == "settings":
+            return {"op": op, "settings": _changed(view.analysis.settings, request.get("changes"))}
+        if op == "reset_settings":
+            kept = ("species", "detector", "from_s", "to_s")
+            saved = view.edits.settings
+            return {"op": "settings", "settings": {k: v for k, v in saved.items() if k in kept}}
+        return request
+
+    def _inside(self, time_s: float) -> float:
+        first_s, last_s = self.about()["extent_s"]
+        if not first_s <= time_s <= last_s:
+            raise InputError(f"{time_s:g} s is outside the recording, which ends at {last_s:g} s.")
+        return time_s
+
+    def _place(self, request: Step, name: str, others: Beats) -> float:
+        time_s = self._inside(number_in(request, name))
+        if request.get("snap"):
+            time_s = snap(time_s, others, self.source.heart)
+        if np.any(np.abs(others.time_s - time_s) <= same_beat_s(others)):
+            raise InputError("There is a beat there already.")
+        return time_s
+
+    def _add(self, request: Step, view: View) -> Step:
+        time_s = self._place(request, "time_s", view.beats)
+        deleted_s = view.beats.deleted_s
+        same_s = deleted_s[np.abs(deleted_s - time_s) <= self._half_sample_s()]
+        return _restore(same_s, view) if len(same_s) else {"op": "add", "times_s": [time_s]}
+
+    def _move(self, request: Step, view: View) -> Step:
+        beats = view.beats
+        from_s = _beat_at(number_in(request, "from_s"), beats.time_s)
+        others = beats.time_s != from_s
+        rest = Beats(
+            time_s=beats.time_s[others], good=beats.good[others], after_gap=beats.after_gap[others]
+        )
+        to_s = self._place(request, "to_s", rest)
+        if request.get("snap") and abs(to_s - from_s) <= self._half_sample_s():
+            raise InputError("The beat snapped back to where it was. Turn Snap off to overrule it.")
+        return {"op": "move", "from_s": from_s, "to_s": to_s}
+
+    def _half_sample_s(self) -> float:
+        return 0.5 / (self.source.heart.fs_hz if self.source.heart else 1000)
+
+
+def _beat_at(time_s: float, among_s: Floats) -> float:
+    index = match_beats(among_s, [time_s], 1e-6)[0]
+    if not len(index):
+        raise InputError(f"There is no such beat at {time_s:.3f} s: it has been edited since.")
+    return float(among_s[index[0]])
+
+
+def _restore(found_s: Floats | list[float], view: View) -> Step:
+    """The log may name a beat by the time that another detector gave it."""
+    logged_s = np.array(sorted(view.edits.deleted_s))
+    return {
+        "op": "restore",
+        "times_s": logged_s[match_beats(logged_s, found_s, np.inf)[0]].tolist(),
+    }
+
+
+def _changed(settings: Settings, changes: Any) -> dict[str, Any]:
+    """The new settings, less those that their preset gives anyway."""
+    if not isinstance(changes, dict) or changes.keys() & {"self", "events", "subject"}:
+        raise InputError("The changes must be a table of analysis settings.")
+    settings = settings.replace(**changes)
+    given = Settings(preset=settings.preset, species=settings.species).to_dict()
+    given |= {"preset": "default", "species": "human"}
+    return {name: value for name, value in settings.to_dict().items() if value != given[name]}
