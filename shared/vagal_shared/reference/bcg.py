@@ -78,7 +78,9 @@ def detect_bcg(x: Sliceable, fs_hz: float) -> Detection:
             # A doubtful beat already keeps its two intervals out.
             doubted = bool(beats) and not (beats[-1][1] and train.good[k])
             joined = follows and continues and (train.linked[k] or doubted)
-            beats.append((train.at[k], train.good[k], not joined, train.amplitude[k]))
+            beats.append(
+                (train.at[k], train.good[k], bool(beats) and not joined, train.amplitude[k])
+            )
             continues = True
         last = train
     at, good, after_gap, amplitude = np.array(beats, dtype=float).reshape(-1, 4).T

@@ -14,7 +14,8 @@ _BEFORE, _AFTER = 8, 12  # the samples around the steepest one that make a pulse
 _NEIGHBOURS = 15
 _LEAST_LIKENESS = 0.75
 _LEAST_USUAL_LIKENESS = 0.9
-_LEAST_SKEW = 0.15
+_CLEAR_LIKENESS = 0.98
+_LEAST_SKEW = 0.06
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def detect_pulse(x: Sliceable, fs_hz: float) -> Detection:
     slope = np.diff(ndimage.convolve1d(wave, _SMOOTHING, mode="nearest"))
     # A pulse rises faster than it falls. Noise and vibration do not.
     skew = _skew(slope)
-    slope *= np.where(ndimage.uniform_filter1d(skew, 30 * RATE_HZ) < 0, -1, 1)
+    slope *= np.where(ndimage.uniform_filter1d(skew, 30 * RATE_HZ) < -_LEAST_SKEW, -1, 1)
     steepest = _upstrokes(slope)
     if len(steepest) < 3:
         return nothing
@@ -43,7 +44,9 @@ def detect_pulse(x: Sliceable, fs_hz: float) -> Detection:
     shapes = _unit(shapes - shapes.mean(axis=1, keepdims=True))
     others = ndimage.uniform_filter1d(shapes, _NEIGHBOURS, axis=0, mode="constant") * _NEIGHBOURS
     likeness = np.vecdot(shapes, _unit(others - shapes))
-    is_pulse = (_usual(likeness) > _LEAST_USUAL_LIKENESS) & (np.abs(skew[steepest]) > _LEAST_SKEW)
+    usual = _usual(likeness)
+    least_skew = np.where(usual > _CLEAR_LIKENESS, _LEAST_SKEW, 5 * _LEAST_SKEW)
+    is_pulse = (usual > _LEAST_USUAL_LIKENESS) & (np.abs(skew[steepest]) > least_skew)
     near_gap = ndimage.maximum_filter1d(missing, 2 * _BEFORE + 1)[steepest]
     size = slope[steepest] / _usual(slope[steepest])
     good = (likeness > _LEAST_LIKENESS) & (size < 3) & ~near_gap
@@ -51,6 +54,7 @@ def detect_pulse(x: Sliceable, fs_hz: float) -> Detection:
     intervals_s = np.diff(time_s)
     broken = (intervals_s > 1.6 * _usual(intervals_s)) | (np.diff(np.cumsum(missing)[steepest]) > 0)
     after_gap = np.append(True, broken | ~is_pulse[:-1])
+    after_gap[np.argmax(is_pulse)] = False
     return Detection(time_s[is_pulse], good[is_pulse], after_gap[is_pulse])
 
 

@@ -1,0 +1,237 @@
+"""The BCG and pulse detectors on real and generated recordings, and what they cost.
+
+Run with `python -m tests.benchmarks.bcg`. `--plots DIR` also draws each BCG with its intervals.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+from tests import bcg_records as given
+from tests.interpreters import pipeline_cost, records_by_interpreter
+from tests.support import DATA
+from vagal import adc
+from vagal.data import Signal
+from vagal.decoding import decode_beats, decode_windows
+from vagal.detection import detect_beats
+from vagal.generate.bcg import generate_bcg
+from vagal.replay import SENSOR_CODES, Blocks, run_firmware
+
+ENGINES = ("device", "host")
+WITHOUT_TRUTH = sorted(
+    ["chair", "fibre_mat"]
+    + [f"{path.parent.name}/{path.stem}" for path in (DATA / "bcg").glob("*/*.hea")]
+)
+
+
+def scored(heart, truth):
+    figures = []
+    for engine in ENGINES:
+        found = given.score(detect_beats(heart, sensor="bcg", engine=engine), truth)
+        figures.append(
+            f"{engine} {found['coverage_pct']:.1f}%, {found['mean_error_ms']:.1f} ms, "
+            f"RMSSD {found['rmssd_error_pct']:+.1f}%, {found['large_errors']} over 50 ms"
+        )
+    return "; ".join(figures)
+
+
+def against_ecg():
+    for name in ("bed_loadcell0", "bed_loadcell1", "ringing"):
+        target = "80%, 8 ms" if name == "ringing" else "90%, 4 ms, 5%"
+        for what, gain in (("", 1), (", inverted", -1), (", a third of the gain", 1 / 3)):
+            heart = given.played(given.bcg(name), gain=gain)
+            yield name + what, scored(heart, given.r_peaks(name)), target
+        for speed in (0.8, 1.3):
+            figure = scored(given.played(given.bcg(name), speed=speed), given.r_peaks(name, speed))
+            yield f"{name}, {speed} times as fast", figure, "none halved or doubled"
+
+
+def piezo():
+    boards = {
+        name: decode_windows(run_firmware(given.bcg(f"piezo/{name}"), sensor="bcg"))
+        for name in given.PIEZO
+    }
+    for what, limit, target in (("hr_bpm", 3, "85%"), ("breaths_per_min", 2, "80%")):
+        pairs = [
+            (name, start_s, label, given.window_mean(windows, what, start_s))
+            for name, windows in boards.items()
+            for start_s, label in given.still_windows(name, what)
+        ]
+        missed = [
+            f"{name} at {start_s:.0f} s: {ours:.1f} for {label:.1f}"
+            for name, start_s, label, ours in pairs
+            if not abs(ours - label) <= limit
+        ]
+        figure = f"{len(pairs) - len(missed)} of {len(pairs)}; missed: {'; '.join(missed)}"
+        yield f"piezo, still windows, {what} within {limit}", figure, target
+
+
+def without_truth(plots=None):
+    for name in WITHOUT_TRUTH:
+        heart = given.bcg(name)
+        found = [detect_beats(heart, sensor="bcg", engine=engine) for engine in ENGINES]
+        device, host = (beats.rr_ms[beats.trusted].sum() / 10 / heart.duration_s for beats in found)
+        figure = f"time covered: device {device:.0f}%, host {host:.0f}%"
+        if device and host:
+            agreement = given.score(*found)
+            figure += (
+                f"; they differ by {agreement['mean_error_ms']:.1f} ms, "
+                f"{agreement['large_errors']} of {agreement['paired_intervals']} over 50 ms"
+            )
+        yield name, figure, ""
+        if plots:
+            draw(heart, found, plots / f"{Path(name).name}.png")
+
+
+def fibre_mat_rate():
+    from vagal.readers import read
+
+    rate = read(DATA / "bcg" / "fibre_mat.hea", channel="PULSE_RATE").heart
+    windows = decode_windows(run_firmware(given.bcg("fibre_mat"), sensor="bcg"))
+    errors = [
+        given.window_mean(windows, "hr_bpm", start_s) - rate.read(start_s * 50)[:1500].mean()
+        for start_s in range(30, 1080, 30)
+    ]
+    figure = f"{np.sum(np.abs(errors) <= 3)} of {len(errors)}"
+    yield "fibre_mat, 30 s windows within 3 bpm of its pulse rate channel", figure, ""
+
+
+def draw(heart, found, path):
+    from vagal.report import style
+
+    with style.drawing():
+        figure = style.new_figure(4)
+        top, bottom = figure.subplots(2, sharex=True)
+        top.plot(np.arange(len(heart)) / heart.fs_hz, heart.read(), linewidth=0.3)
+        for engine, beats, size in zip(ENGINES, found, (6, 2), strict=True):
+            shown = beats.time_s[1:][beats.trusted], beats.rr_ms[beats.trusted]
+            bottom.plot(*shown, ".", markersize=size, label=engine)
+        bottom.set_ylabel("Interval (ms)")
+        style.legend_above(bottom)
+        style.time_axis(bottom, 0, heart.duration_s)
+        path.write_bytes(style.to_png(figure))
+
+
+def no_heartbeat():
+    signals = given.no_heartbeat(300)
+    rates = intervals = 0
+    for heart in signals.values():
+        made = run_firmware(heart, sensor="bcg")
+        rates += np.isfinite(decode_windows(made).hr_bpm).sum()
+        intervals += decode_beats(made).trusted.sum()
+    host = sum(detect_beats(heart, sensor="bcg").trusted.sum() for heart in signals.values())
+    figure = f"device {rates} heart rates, {intervals} intervals; host {host} intervals"
+    yield f"{len(signals)} kinds of noise and vibration, 5 min each", figure, "no heart rate"
+
+
+def generated():
+    waits_s, scores = [], []
+    for number in range(1, 41):
+        random = np.random.default_rng(number)
+        hr_bpm = random.uniform(45, 120)
+        rsa_ms = random.uniform(10, 70) * (60 / hr_bpm) ** 2
+        body = given.person(135, hr_bpm=hr_bpm, rsa_ms=rsa_ms, seed=number)
+        heart = generate_bcg(
+            body, shape=number, seed=number, noise=random.uniform(0.02, 0.12),
+            road=random.uniform(0, 0.15), empty_s=[(0, 12)], postures_s=[75],
+        )  # fmt: skip
+        heard = given.listen(heart)
+        waits_s += [heard.first_interval_s(15), heard.first_interval_s(78)]
+        scores.append(given.score(heard.beats, given.Beats(time_s=body.beat_s[body.beat_s > 15])))
+    coverage, error = (
+        np.mean([s[key] for s in scores]) for key in ("coverage_pct", "mean_error_ms")
+    )
+    large = sum(s["large_errors"] for s in scores)
+    yield "40 generated people, 2 min", f"{coverage:.0f}%, {error:.1f} ms, {large} over 50 ms", ""
+    yield "their first interval after sitting down or turning over", waited(waits_s), "15 s"
+
+
+def first_intervals():
+    """From a cold start, at each whole minute that the host finds free of movement."""
+    from vagal.detection.bcg import presence
+
+    waits_s = []
+    for name in ("bed_loadcell0", "bed_loadcell1", "ringing", *WITHOUT_TRUTH):
+        heart = given.bcg(name)
+        words = presence(heart)[1][:48]
+        for row in range(0, len(words) - 6, 12):
+            piece = heart.read(*(round(k * 5 * heart.fs_hz) for k in (row, row + 6)))
+            if all(words[row : row + 6] == "still"):
+                waits_s.append(given.listen(Signal(piece, fs_hz=heart.fs_hz)).first_interval_s())
+    yield "first interval from a cold start, real recordings", waited(waits_s), "15 s"
+
+
+def waited(waits_s):
+    within = np.sum(np.array(waits_s) <= 15)
+    return f"median {np.median(waits_s):.1f} s; {within} of {len(waits_s)} within 15 s"
+
+
+def pulse():
+    folder = DATA / "breathing" / "capnobase"
+    recordings = [given.capnobase(path.stem) for path in sorted(folder.glob("*.hea"))]
+    for engine in ENGINES:
+        scores = [
+            given.score(detect_beats(wave, sensor="pulse", engine=engine), truth)
+            for wave, truth in recordings
+        ]
+        coverage, error, rmssd = (
+            np.array([s[key] for s in scores])
+            for key in ("coverage_pct", "mean_error_ms", "rmssd_error_pct")
+        )
+        counts = [truth.trusted.sum() for _, truth in recordings]
+        figure = (
+            f"{np.average(coverage, weights=counts):.1f}%, "
+            f"{np.average(error, weights=[s['paired_intervals'] for s in scores]):.1f} ms; "
+            f"worst record {coverage.min():.1f}%, {error.max():.1f} ms; "
+            f"median RMSSD {np.median(rmssd):+.0f}%"
+        )
+        yield f"pulse against ECG, CapnoBase, {engine}", figure, "95%, 8 ms"
+
+
+def budget():
+    for sensor, heart, target in (
+        ("bcg", given.bcg("unlabelled/sensor06"), "28 M, 64 kB with the board's share"),
+        ("pulse", given.capnobase("0016")[0], "14 M"),
+    ):
+        blocks = Blocks.from_counts(adc.to_counts(heart, sensor)[: 60 * 250])
+        settings = {"sensor": SENSOR_CODES[sensor]}
+        cost = pipeline_cost(blocks, settings)
+        same = len(set(records_by_interpreter(blocks, settings).values())) == 1
+        figure = (
+            f"{cost.fuel_per_s / 1e6:.1f} M fuel/s, {cost.heap_bytes / 1000:.1f} kB, heap locked, "
+            f"{'identical' if same else 'DIFFERENT'} on three interpreters"
+        )
+        yield f"the {sensor} signal chain, over 100 bpm", figure, target
+
+
+def night():
+    hour = generate_bcg(given.person(3600, hr_bpm=58), shape=3, postures_s=[900, 2400]).read()
+    started = time.process_time()
+    detect_beats(Signal(np.tile(hour, 8), fs_hz=250), sensor="bcg")
+    yield "host engine, 8 h at 250 Hz", f"{time.process_time() - started:.1f} CPU s", ""
+
+
+PARTS = (
+    against_ecg, piezo, without_truth, fibre_mat_rate, no_heartbeat, generated, first_intervals,
+    pulse, budget, night,
+)  # fmt: skip
+
+
+def rows():
+    """(what, figure, target) for each line."""
+    return [row for part in PARTS for row in part()]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in PARTS))
+    parser.add_argument("--plots", type=Path, metavar="DIR")
+    asked = parser.parse_args()
+    if asked.plots:
+        asked.plots.mkdir(parents=True, exist_ok=True)
+    for part in PARTS:
+        if not asked.parts or part.__name__ in asked.parts:
+            for what, figure, target in part(asked.plots) if part is without_truth else part():
+                print(f"{what}: {figure}" + (f" [target: {target}]" if target else ""), flush=True)
