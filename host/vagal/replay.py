@@ -137,11 +137,14 @@ def restore(pipeline: Pipeline, saved: bytes) -> None:
             f"A checkpoint has {len(saved)} bytes where this firmware's has {layout.size}: "
             "another version of the firmware made it."
         )
-    offset = 0
-    for owner, names in layout.numbers:
-        for name in names:
-            setattr(owner, name, struct.unpack_from("<i", saved, offset)[0])
+    offset, owner = 0, None
+    for item in layout.numbers:
+        if isinstance(item, str):
+            setattr(owner, item, struct.unpack_from("<i", saved, offset)[0])
             offset += 4
-    for values, _, size in layout.arrays:
-        memoryview(values).cast("B")[:] = saved[offset : offset + size]
-        offset += size
+        else:
+            owner = item
+    for values in layout.arrays[::2]:
+        target = memoryview(values).cast("B")
+        target[:] = saved[offset : offset + len(target)]
+        offset += len(target)
