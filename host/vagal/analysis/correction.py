@@ -147,7 +147,7 @@ def _enter(
 
 
 def _drop_long_chains(edits: list[_Edit], raw: Intervals, gap_s: float) -> Iterator[_Edit]:
-    """Edits in a row that outlast `gap_s` would be invention: they become one dropped stretch."""
+    """Edits in a row that outlast twice `gap_s` would be invention: they become one dropped stretch."""
     first = 0
     for last, edit in enumerate(edits):
         following = edits[last + 1].start if last + 1 < len(edits) else -1
@@ -155,7 +155,7 @@ def _drop_long_chains(edits: list[_Edit], raw: Intervals, gap_s: float) -> Itera
             continue
         chain, first = edits[first : last + 1], last + 1
         start = chain[0].start
-        if raw.rr_ms[start : edit.stop].sum() > gap_s * 1000 or not any(e.number for e in chain):
+        if raw.rr_ms[start : edit.stop].sum() > 2000 * gap_s or not any(e.number for e in chain):
             yield _Edit(start, edit.stop, 0, 0.0)
         else:
             yield from chain

@@ -16,6 +16,7 @@ _SPREAD_BEATS = 91
 _GROSS = (0.55, 1.75)  # of the level: no sinus interval is outside
 _LONG = 1.5  # of its neighbours
 _DOUBLED, _TOWERING = 1.85, 1.3  # of the one before, and of the next
+_SPLIT = 1.25  # two intervals that together are under this much of their neighbours were one
 # Each limit is so many times what is usual nearby, but between two shares of the level.
 _DIP = (3.0, 0.08, 0.22)
 _DISPLACEMENT = (4.0, 0.06, 0.17)
@@ -68,7 +69,11 @@ def _standing_out(raw: Intervals, sound: Bools, level_ms: Floats, spread_ms: Flo
     first, second, ahead, behind = rr_ms[:-1], rr_ms[1:], before_ms[:-1], after_ms[1:]
     outside_ms = np.minimum(np.minimum(ahead, behind), level_ms[1:])
     couplet = outside_ms - np.maximum(first, second) > 1.5 * dip_ms[1:]
-    couplet |= np.minimum(first, second) > _LONG * np.maximum(ahead, behind)
+    couplet |= first + second < _SPLIT * (ahead + behind) / 2
+    longer_ms = np.maximum(ahead, behind)
+    couplet |= (first + second > 2 * _LONG * longer_ms) & (
+        np.minimum(first, second) > _TOWERING * longer_ms
+    )
     # The third difference says how early their shared beat is, if all else is smooth.
     early_ms = (3 * (second - first) - (behind - ahead)) / 6
     size_ms = np.abs(early_ms) * pair

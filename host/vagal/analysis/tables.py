@@ -31,7 +31,7 @@ def phase_spans(
     comments: Sequence[Comment], start_s: float, end_s: float, settings: Settings
 ) -> list[tuple[str, float, float]]:
     """Each comment opens a phase that lasts until the next. Those under 30 s are left out."""
-    marks = [Comment(start_s, "(start)"), *comments] if comments else []
+    marks = [Comment(start_s, "start"), *comments] if comments else []
     ends_s = [mark.time_s for mark in marks[1:]] + [end_s]
     return [
         (mark.text, mark.time_s, until_s)
@@ -86,5 +86,5 @@ def running_means(windows: Windows | None, start_s: float, end_s: float) -> Row:
         windows.state[inside & (windows.state != "unknown")], return_counts=True
     )
     if len(words):
-        row["state"] = str(words[np.argmax(counts)])
+        row["state"] = str(words[np.argmax(counts * (words != "baseline"))])  # baseline if alone
     return row

@@ -27,6 +27,7 @@ _RSA_REACH_S = 15.0
 _LEAST_S = 30.0
 _LEAST_LF_S = 50.0
 _PAD_S = 100.0
+_LEAST_PEAK = 0.3  # of the row's maximum
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -155,11 +156,15 @@ def _transforms(
 
 
 def _ridge(power: NDArray[np.float32], frequency_hz: Floats) -> Floats:
-    """The frequency of each row's peak, by a parabola through the logarithms around it."""
-    top = power.argmax(axis=1)
-    middle = top.clip(1, len(frequency_hz) - 2)
-    rows = np.arange(len(power))
-    below, centre, above = (np.log(power[rows, middle + k] + 1e-30) for k in (-1, 0, 1))
-    shift = 0.5 * (above - below) / np.maximum(2 * centre - below - above, 1e-9)
-    place = np.where(top == middle, top + shift, top)
-    return np.interp(place, np.arange(len(frequency_hz)), frequency_hz)
+    """The frequency of each row's highest peak, by a parabola through the logarithms around it.
+
+    A maximum at the band's edge is the skirt of something outside. NaN if there is no real peak.
+    """
+    inner = power[:, 1:-1]
+    is_peak = (inner > power[:, :-2]) & (inner >= power[:, 2:])
+    is_peak &= inner > _LEAST_PEAK * power.max(axis=1, keepdims=True)
+    top, rows = 1 + (inner * is_peak).argmax(axis=1), np.arange(len(power))
+    below, centre, above = (np.log(power[rows, top + k] + 1e-30) for k in (-1, 0, 1))
+    place = top + 0.5 * (above - below) / np.maximum(2 * centre - below - above, 1e-9)
+    peak_hz = np.interp(place, np.arange(len(frequency_hz)), frequency_hz)
+    return np.where(is_peak.any(axis=1), peak_hz, np.nan)

@@ -70,6 +70,13 @@ def _summary(page: Page, analysis: Analysis) -> None:
 def _plain_sentences(analysis: Analysis) -> list[str]:
     m = {name: value for name, value in analysis.metrics.items() if value is not None}
     said = [f"The heart beat {m['mean_hr_bpm']:.0f} times a minute on average."]
+    phases = [phase for phase in analysis.phases if phase["mean_hr_bpm"] is not None]
+    if len(phases) > 1:
+        slow, *_, fast = sorted(phases, key=lambda phase: phase["mean_hr_bpm"])
+        said.append(
+            f"It was fastest in “{fast['label']}” ({fast['mean_hr_bpm']:.0f} bpm) and slowest in "
+            f"“{slow['label']}” ({slow['mean_hr_bpm']:.0f} bpm)."
+        )
     if "rmssd_ms" in m:
         said.append(
             f"The time between beats changed by about {number(m['rmssd_ms'])} ms from one beat to "
@@ -84,18 +91,13 @@ def _plain_sentences(analysis: Analysis) -> list[str]:
         else:
             said.append("Swings at breathing speed (HF) were stronger than slow ones (LF).")
     if "lambda" in m and "lambda_chance" in m:
-        lead = m["lambda"] - m["lambda_chance"]
-        how = "closely" if lead > 0.4 else "loosely" if lead > 0.1 else "hardly more than by chance"
+        lead = (m["lambda"] - m["lambda_chance"]) / max(1 - m["lambda_chance"], 0.25)
+        how = (
+            "closely" if lead > 0.5 else "loosely" if lead > 0.15 else "hardly more than by chance"
+        )
         said.append(
             f"The heart followed the breath {how} (lambda {m['lambda']:.2f} of 1, where chance "
             f"gives {m['lambda_chance']:.2f})."
-        )
-    phases = [phase for phase in analysis.phases if phase["mean_hr_bpm"] is not None]
-    if len(phases) > 1:
-        slow, *_, fast = sorted(phases, key=lambda phase: phase["mean_hr_bpm"])
-        said.append(
-            f"It was fastest in “{fast['label']}” ({fast['mean_hr_bpm']:.0f} bpm) and slowest in "
-            f"“{slow['label']}” ({slow['mean_hr_bpm']:.0f} bpm)."
         )
     said.append("Compare these numbers only with recordings of like length, posture and settings.")
     return said
@@ -236,7 +238,11 @@ def _measures(page: Page, analysis: Analysis) -> None:
     limit_ms = analysis.settings.nnxx_ms
     for title, group in labels.GROUPS.items():
         cells = [
-            (label.replace("xx", f"{limit_ms:g}"), analysis.metrics[name], labels.unit(name))
+            (
+                label.replace("xx", f"{limit_ms:g}"),
+                _precise(analysis.metrics[name]),
+                labels.unit(name),
+            )
             for name, label in group.items()
             if "xx" not in name or limit_ms != 50
         ]
@@ -315,6 +321,13 @@ def _counted(metrics: dict[str, Any], **phrases: str) -> str:
 
 def _listed(caption: str, count: int, most: int = _MOST_LISTED) -> str:
     return caption if count <= most else f"{caption} (the first {most} of {count})"
+
+
+def _precise(value: float | None) -> str:
+    return number(
+        value,
+        None if value is None or value < 0.1 else 3 if value < 10 else 2 if value < 100 else 1,
+    )
 
 
 def _few(values_ms: Sequence[float]) -> str:

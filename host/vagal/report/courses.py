@@ -261,6 +261,8 @@ def _state_band(analysis: Analysis) -> Panel | None:
 
 
 def _signal_band(analysis: Analysis) -> Panel | None:
+    if analysis.source.heart is None:
+        return None
     return _band(analysis, "signal", style.SIGNAL_COLOURS, "Signal")
 
 

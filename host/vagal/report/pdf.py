@@ -59,7 +59,9 @@ def write_pdf(page: Page, path: Path) -> None:
 
 @cache
 def _font(size: float, bold: bool) -> FontProperties:
-    return FontProperties(list(plot_families()), size=size, weight="bold" if bold else "normal")
+    return FontProperties(
+        family=list(plot_families()), size=size, weight="bold" if bold else "normal"
+    )
 
 
 @cache

@@ -118,11 +118,14 @@ def poincare(analysis: Analysis, *, joined: bool = False) -> Plot | None:
         axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.8, aspect=30)
         for fault, (_, marker, colour) in FAULT_MARKS.items():
             at = second[kind == fault]
-            axes.plot(raw.rr_ms[at - 1], raw.rr_ms[at], marker, color=colour, markersize=2.5)
+            size = 3 if len(at) < 100 else 1.2
+            axes.plot(raw.rr_ms[at - 1], raw.rr_ms[at], marker, color=colour, markersize=size)
         if metrics["sd1_ms"] is not None:
             centre = (metrics["mean_nn_ms"],) * 2
-            size = (2 * metrics["sd2_ms"], 2 * metrics["sd1_ms"])
-            axes.add_patch(Ellipse(centre, *size, angle=45, fill=False, color=style.INK, zorder=5))
+            axes_ms = (2 * metrics["sd2_ms"], 2 * metrics["sd1_ms"])
+            axes.add_patch(
+                Ellipse(centre, *axes_ms, angle=45, fill=False, color=style.INK, zorder=5)
+            )
             axes.set_title(f"SD1 {metrics['sd1_ms']:.1f} ms, SD2 {metrics['sd2_ms']:.1f} ms")
         axes.set(xlim=limits, ylim=limits, xlabel="Interval (ms)", ylabel="Next interval (ms)")
         axes.locator_params(nbins=6)
