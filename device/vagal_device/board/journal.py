@@ -2,6 +2,9 @@
 
 Closing a file is atomic in littlefs, and a file of 4 KiB takes one erase. File operations are
 the only thing here that allocates.
+
+While a host takes the records as they come, the page is nearly empty. Its far end is then lent
+out to hold a checkpoint, which is needed at no other time.
 """
 
 import gc
@@ -13,6 +16,7 @@ from vagal_shared.protocol import wire
 from vagal_shared.protocol.compat import const
 
 _SLOTS = const(255)
+_LENT_FROM = const(16 * 49)  # after the header and 48 records
 _NEARLY_FULL = const(240)  # the rest is room to wait for a quiet moment
 _OLDEST_BLOCKS = const(2800)  # a power cut must cost less than 5 minutes
 _PATH = "journal/%d"
@@ -21,7 +25,8 @@ _NOTE = "journal/first"  # so that pages waiting to be removed are not sent agai
 
 class Journal:
     def __init__(self, most_pages: int, tag: int) -> None:
-        self.page = bytearray(wire.PAGE_BYTES)
+        self.page = bytearray()
+        self.loan_spoiled = False
         self.run = int.from_bytes(os.urandom(4), "little") >> 2  # names this start of the board
         self.tag = tag
         self.most_pages = most_pages
@@ -51,10 +56,17 @@ class Journal:
         self.oldest_page = min(oldest, self.end_page)
         self.first_page = max(self.oldest_page, self.noted_page)
 
+    def make_room(self, loan_bytes: int) -> "memoryview":
+        """Call once, before the first record. Returns the part that is lent out."""
+        self.page = bytearray(max(wire.PAGE_BYTES, _LENT_FROM + loan_bytes))
+        return memoryview(self.page)[_LENT_FROM : _LENT_FROM + loan_bytes]
+
     def put(self, record: bytearray) -> None:
         if self.end - self.first == _SLOTS:
             self.save()
-        at = (self.end % _SLOTS + 1) * 16
+        at = (self.end - self.first + 1) * 16
+        if at >= _LENT_FROM:
+            self.loan_spoiled = True
         self.page[at : at + 16] = record
         self.end += 1
         if self.listener:
@@ -63,13 +75,17 @@ class Journal:
     def copy(self, number: int, frame: bytearray) -> None:
         """Put a record from RAM into the last 16 bytes of a frame."""
         page = self.page
-        start = (number % _SLOTS + 1) * 16 - 4
+        start = (number - self.first + 1) * 16 - 4
         for at in range(4, 20):
             frame[at] = page[start + at]
 
     def release(self, end: int, end_page: int) -> None:
         """The host has these on disk."""
         if end > self.first:
+            page = self.page
+            shift = (end - self.first) * 16
+            for at in range(16, (self.end - end + 1) * 16):
+                page[at] = page[at + shift]
             self.first = end
             self.age = 0
         self.first_page = max(self.first_page, end_page)
@@ -95,11 +111,11 @@ class Journal:
         """Move the records from RAM to flash."""
         count = self.end - self.first
         if count and self.most_pages:
-            page = self.page
+            page = memoryview(self.page)[: wire.PAGE_BYTES]
             pack_into(
                 wire.PAGE_LAYOUT, page, 0, 0, self.run, self.first, count, wire.VERSION, self.tag
             )
-            pack_into("<I", page, 0, crc32(memoryview(page)[4:]))
+            pack_into("<I", page, 0, crc32(page[4:]))
             for _ in range(4):
                 try:
                     with open(_PATH % self.end_page, "wb") as file:

@@ -38,7 +38,7 @@ class Board:
             self.journal.listener = HeartRate(radio, dsp["sensor"])  # type: ignore[assignment]
 
         pin = machine.Pin
-        self.leads = [pin(number, pin.IN) for number in settings["leads_off_pins"]]
+        self.leads = [pin(number, pin.IN, pin.PULL_DOWN) for number in settings["leads_off_pins"]]
         alert = settings["alert_pin"]
         self.alert = None if alert is None else pin(alert, pin.OUT, value=0)
         self.text = b""  # overrides, as they come in
@@ -86,7 +86,7 @@ class Board:
         self.missing = (self.missing + sampler.missing) & 0xFFFF
         self.lags_us += abs(sampler.lag_us - _LEAD_US)
         self.blocks += 1
-        if self.blocks >= self.period:
+        if self.blocks >= self.period or self.waited < 0:
             self._report()
 
     def _report(self) -> None:
@@ -104,11 +104,11 @@ class Board:
         )  # fmt: skip
         self.blocks = self.busy_us = self.lags_us = sampler.worst_us = 0
         owner = self.radio.owner
-        if owner >= 0:
-            self.waited = self.waited + blocks if stream.awaits_ack or stream.status_due else 0
-            stream.status_due = True
-            if self.waited > _PATIENCE_BLOCKS:
-                self.radio.drop(owner)
+        stuck = owner >= 0 and (stream.awaits_ack or stream.status_due)
+        self.waited = self.waited + blocks if stuck else 0
+        stream.status_due = True
+        if self.waited > _PATIENCE_BLOCKS:
+            self.radio.drop(owner)
 
     def _obey(self, link: int, command: bytes) -> None:
         radio = self.radio
@@ -127,8 +127,8 @@ class Board:
         if accepted:
             proof, wants, payload, self.period = accepted
             self.text = b""
-            self.waited = 0
             self.stream.begin(proof, wants, payload, self._info())
+            self.waited = -1  # a status at once: raw samples wait for its acknowledgement
             gc.collect()
             self.free = gc.mem_free()
 

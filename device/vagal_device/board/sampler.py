@@ -33,36 +33,36 @@ class Sampler:
         self.interrupted = False
         self.count = self.total = self.tail = self.last = 0
 
-        times = self.times = array("i", bytes(4 * _RING))
-        counts = self.counts = array("h", bytes(2 * _RING))
-        breaths = self.breaths = array("h", bytes(0 if breath_pin is None else 2 * _RING))
-        head = self.head = bytearray(1)
-        clock = time.ticks_us
-        read = _reader(heart_pin)
-        read_breath = None if breath_pin is None else _reader(breath_pin)
-
-        def tick(_: object) -> None:
-            try:
-                at = head[0]
-                times[at] = clock()
-                counts[at] = read()
-                if read_breath:
-                    breaths[at] = read_breath()
-                head[0] = (at + 1) & (_RING - 1)
-            except OSError:
-                pass  # a failed conversion is a missing sample
-            except KeyboardInterrupt:
-                self.interrupted = True  # the scheduler would swallow it
+        self.times = array("i", bytes(4 * _RING))
+        self.counts = array("h", bytes(2 * _RING))
+        self.breaths = array("h", bytes(0 if breath_pin is None else 2 * _RING))
+        self.head = 0
+        clock = self.clock = time.ticks_us
+        self.read = _reader(heart_pin)
+        self.read_breath = None if breath_pin is None else _reader(breath_pin)
 
         began = clock()
         for _ in range(16):
-            tick(None)
+            self._tick(None)
         self.tick_us = ((clock() - began) & _TICKS_MASK) >> 4
-        self.last = counts[0]
-        head[0] = 0
-        self.timer = machine.Timer(0)
-        self.timer.init(mode=machine.Timer.PERIODIC, freq=250, callback=tick)
+        self.last = self.counts[0]
+        self.head = 0
+        machine.Timer(0).init(mode=machine.Timer.PERIODIC, freq=250, callback=self._tick)
         self.due = (clock() - _PERIOD_BACK_US - _LEAD_US) & _TICKS_MASK  # the next slot opens
+
+    def _tick(self, _: object) -> None:
+        # A method, as calling a closure over this many names would allocate.
+        try:
+            at = self.head
+            self.times[at] = self.clock()
+            self.counts[at] = self.read()
+            if self.read_breath:
+                self.breaths[at] = self.read_breath()
+            self.head = (at + 1) & (_RING - 1)
+        except OSError:
+            pass  # a failed conversion is a missing sample
+        except KeyboardInterrupt:
+            self.interrupted = True  # the scheduler would swallow it
 
     def wait_ms(self) -> int:
         """Until the block is complete."""
@@ -75,7 +75,7 @@ class Sampler:
         times = self.times
         counts = self.counts
         breaths = self.breaths
-        head = self.head[0]
+        head = self.head
         tail = self.tail
         due = self.due
         count = self.count

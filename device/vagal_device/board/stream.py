@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _BLOCK_BYTES = const(54)
 _RAW_BYTES = const(40 * _BLOCK_BYTES)  # 4 s
 _REST_BLOCKS = const(300)  # after shedding, journal pages have the link to themselves
+_FEW_RECORDS = const(24)  # half of what the journal can hold while it lends its page
 _BURST = const(8)  # frames at a time
 
 
@@ -30,7 +31,7 @@ class Stream:
         self.journal = journal
         self.pipeline = pipeline
         self.checkpoint = Checkpoint(pipeline)
-        self.saved = bytearray(self.checkpoint.size)
+        self.saved = journal.make_room(self.checkpoint.size)
         self.raw = RingIO(_RAW_BYTES)
         self.tail = bytearray(4)
         self.flowing = True  # blocks are going into `raw` with no gap
@@ -125,6 +126,7 @@ class Stream:
         frame = bytearray(2 + size)
         payload = memoryview(frame)[2:]
         wants = self.wants
+        records = wants & wire.WANT_RECORDS
         source: BytesIO | None = info
         what = wire.INFO
         started = False  # a stretch of raw blocks, on this connection
@@ -151,6 +153,7 @@ class Stream:
                 wants & wire.WANT_RAW
                 and not (started and self.flowing)
                 and (pipeline.block >= self.resume_block or self.page >= journal.end_page)
+                and (self.fresh or not records or journal.end - journal.first <= _FEW_RECORDS)
             ):
                 started = True
                 if self.fresh:
@@ -160,10 +163,13 @@ class Stream:
                 else:
                     while raw.any():
                         raw.readinto(payload)
-                    self.checkpoint.save(saved)
+                    length = 0
+                    if records:  # without them there is nothing to replay
+                        self.checkpoint.save(saved)  # type: ignore[arg-type]
+                        journal.loan_spoiled = False
+                        length = len(saved)
                     self.flowing = True
                     block = pipeline.block
-                    length = len(saved)
                     number = journal.end
                 pack_into(
                     wire.BEGIN_LAYOUT, head, 0, wire.BEGIN, 0, wire.STRETCH, length, block, number
@@ -172,11 +178,14 @@ class Stream:
                 frame[0] = wire.PART
                 start = 0
                 while start < length:
+                    if journal.loan_spoiled:
+                        started = self.flowing = False
+                        break
                     for at in range(min(size, length - start)):
                         payload[at] = saved[start + at]
                     start += size
                     yield frame
-            elif wants & wire.WANT_RECORDS and self.page < journal.end_page:
+            elif records and self.page < journal.end_page:
                 self.page = max(self.page, journal.first_page)
                 if self.page < journal.end_page:
                     what = wire.PAGE

@@ -27,16 +27,24 @@ Set = Annotated[
         "--set", metavar="NAME=VALUE", help="A setting of the board, such as mains_hz=60."
     ),
 ]
+UseBaseline = Annotated[
+    Path | None,
+    typer.Option("--use-baseline", metavar="FILE", help="From `vagal stress --save-baseline`."),
+]
 JsonLines = Annotated[
     bool, typer.Option("--json", help="Print a line of JSON for each alert, window and link event.")
 ]
 
 
-def parse_settings(assignments: list[str] | None) -> dict[str, int]:
+def parse_settings(assignments: list[str] | None, baseline: Path | None = None) -> dict[str, int]:
     from vagal.link.settings import check_settings
     from vagal.replay import SENSOR_CODES
 
     settings = {}
+    if baseline:
+        from vagal.uses.baseline import Baseline
+
+        settings = Baseline.load(baseline).board_settings()
     for assignment in assignments or ():
         name, _, value = (part.strip() for part in assignment.partition("="))
         try:

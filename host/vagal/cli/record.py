@@ -18,6 +18,7 @@ def command(
     ] = None,
     device: board.Device = None,
     settings: board.Set = None,
+    use_baseline: board.UseBaseline = None,
     as_json: board.JsonLines = False,
     force: Force = False,
 ) -> None:
@@ -25,7 +26,7 @@ def command(
     from vagal.cli.recorder_console import Console
     from vagal.link import Recorder
 
-    chosen = board.parse_settings(settings)
+    chosen = board.parse_settings(settings, use_baseline)
 
     async def record(adapter: Adapter) -> Summary:
         recorder = Recorder(out, adapter, device, chosen, Console(json_lines=as_json), force)

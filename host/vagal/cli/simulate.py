@@ -17,6 +17,7 @@ def command(
     breath_channel: inputs.BreathChannel = None,
     fs: inputs.Fs = None,
     settings: board.Set = None,
+    use_baseline: board.UseBaseline = None,
     real_time: Annotated[
         bool, typer.Option("--real-time", help="Take as long as the signal lasts.")
     ] = False,
@@ -34,7 +35,7 @@ def command(
     from vagal.virtual.firmware import has_micropython
 
     refuse_overwrite(out, force=force)
-    chosen = board.parse_settings(settings)
+    chosen = board.parse_settings(settings, use_baseline)
     if "sensor" in chosen:
         raise InputError("Give the sensor with --sensor.")
     source = inputs.load(path, sensor, channel, breath_channel, fs)

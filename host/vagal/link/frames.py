@@ -81,7 +81,7 @@ class Decoder:
         self._raw = b""
 
     def decode(self, frame: bytes) -> Message | None:
-        """None while a message is incomplete, and for a kind of frame that a later version added."""
+        """None while a message is incomplete, and for a frame that a later version added."""
         if len(frame) < 20:
             raise LinkLost("a frame was cut short")
         if frame[1] != self._sequence:
@@ -147,7 +147,7 @@ def decode_page(page: bytes) -> Records | DamagedPage:
     checksum, run, first, count, _, tag = struct.unpack_from(wire.PAGE_LAYOUT, page)
     if checksum != zlib.crc32(page[4:]):
         return DamagedPage()
-    starts = ((n % wire.PAGE_SLOTS + 1) * RECORD_BYTES for n in range(first, first + count))
+    starts = range(RECORD_BYTES, (count + 1) * RECORD_BYTES, RECORD_BYTES)
     return Records(run, first, [page[start : start + RECORD_BYTES] for start in starts], tag)
 
 

@@ -70,7 +70,10 @@ class Recorder:
         force: bool = False,
     ) -> None:
         self.path = Path(path)
+        # Known once connected; a strap has neither a sensor nor settings.
+        self.name: str | None = None
         self.sensor: Sensor | None = None
+        self.settings: dict[str, int] | None = None
         self._adapter = adapter or Adapter()
         self._listener = listener or Listener()
         self._meta: dict[str, Any] = {}
@@ -103,11 +106,11 @@ class Recorder:
         unheard_s = 0.0 if self._connected else self._adapter.now_s() - self._heard_s
         return self._intake.time_s + unheard_s
 
-    def mark(self, text: str) -> float:
-        """Add a comment at the present, and return its time."""
+    def mark(self, text: str, time_s: float | None = None) -> float:
+        """Add a comment, by default at the present, and return its time."""
         if not self._intake or self._stop.is_set():
             raise DeviceError("Nothing is being recorded.")
-        time_s = self.time_s
+        time_s = self.time_s if time_s is None else time_s
         self._intake.writer.add_comment(time_s, text)
         return time_s
 
@@ -230,6 +233,7 @@ class Recorder:
             self._restarts += 1
             await session.restart_with(self._overrides or {})
             raise LinkLost("it restarts with other settings")
+        self.settings = info["settings"]
         self.sensor = SENSORS[info["tag"] & 3]
         if self._meta.get("sensor", self.sensor) != self.sensor:
             raise OutputError(
@@ -334,7 +338,8 @@ class Recorder:
 
     def _on_connection(self, name: str, unix_s: float) -> None:
         assert self._intake
-        first = not self._drops
+        first = self.name is None
+        self.name = name
         self._connected = True
         self._heard_s = unix_s
         self._give_up_s = math.inf

@@ -99,10 +99,10 @@ def _read_board(recording: Recording, meta: dict[str, Any]) -> Input:
         comments += decoding.decode_events(data, offset_s=run.offset_s)
         for stretch in recording.stretches(run)[-1:]:
             raw_blocks = run.offset_blocks + stretch.first_block + stretch.blocks
-        if not run.placed:
+        if run is not runs[0]:
+            unknown = "; no host saw for how long it was off, so later times leave that out"
             choices.append(
-                f"The board restarted at {run.offset_s:.0f} s with no host there: "
-                "how long it was off is unknown, and later times leave that out."
+                f"The board restarted at {run.offset_s:.0f} s{'' if run.placed else unknown}."
             )
     if lost:
         choices.append(f"{lost} of the board's records never arrived; no interval spans them.")

@@ -40,7 +40,7 @@ class FirmwareProcess:
         paths = [str(Path(str(package.__file__)).parent.parent) for package in packages]
         order = folder / "setup.json"
         order.write_text(json.dumps({**setup, "main": str(main_path()), "paths": paths}))
-        options = ["-m", "micropython_unix", "-X", "heapsize=2M"] if micropython else ["-uS"]
+        options = ["-m", "micropython_unix", "-X", "heapsize=1M"] if micropython else ["-uS"]
         self._console = console
         self._process = subprocess.Popen(
             [sys.executable, *options, str(_BOOT), str(order)],

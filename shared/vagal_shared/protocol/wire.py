@@ -55,9 +55,8 @@ BLOCK_BYTES = const(54)
 BLOCK_TAIL = "<HBB"  # breath, leads off, the block number's low byte
 FILLED = const(0x1000)  # or-ed into a sample that was never taken
 
-# A journal page: a header, then 255 slots. Record n lies in slot n % 255.
+# A journal page: a header, then up to 255 records.
 PAGE_BYTES = const(4096)
-PAGE_SLOTS = const(255)
 # CRC-32 of the rest, run, first record's number, count, version, settings' CRC << 2 | sensor
 PAGE_LAYOUT = "<IIIBBH"
 

@@ -26,7 +26,7 @@ def reset_cause():
 
 
 class Pin:
-    IN, OUT, PULL_UP = 1, 3, 2
+    IN, OUT, PULL_UP, PULL_DOWN = 1, 3, 2, 1
 
     def __init__(self, number, mode=-1, pull=-1, *, value=None):
         if not 0 <= number <= 39:

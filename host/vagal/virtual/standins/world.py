@@ -4,12 +4,14 @@ Time passes only when the firmware sleeps or calls something slow. Whenever it r
 that the host named, what happened is reported as one line of JSON and the next order is read.
 """
 
+import gc
 import json
 import sys
 
 MARK = "\x1e"  # starts our lines; the others are the firmware's prints
 NEVER = 1 << 60
 _QUEUE_DEPTH = 8
+_MICROPYTHON = sys.implementation.name == "micropython"
 
 with open(sys.argv[1]) as _file:
     setup = json.load(_file)
@@ -86,6 +88,8 @@ def _exchange(alive):
     global until
     print(MARK + json.dumps(happened))
     happened.clear()
+    if _MICROPYTHON:
+        gc.collect()  # its allocator slows down as garbage piles up
     line = sys.stdin.readline()
     if not line:  # the host is gone
         import os

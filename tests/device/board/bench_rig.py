@@ -1,0 +1,182 @@
+"""Runs the whole firmware, from start() to its frames, on hardware that costs next to nothing.
+
+This is a program for any of the three interpreters. Whoever runs it puts FOLDER, RIG and the
+input files in place. The ADC and the timer's clock are C functions, as on a board.
+"""
+
+# ruff: noqa: F821
+import gc
+import struct
+import sys
+from array import array
+from collections import deque
+
+import micropython
+
+COUNT = RIG["readings"]
+CALIBRATION = 16
+
+
+def load(name):
+    values = array("i", bytes(4 * COUNT))
+    with open(FOLDER + "/" + name, "rb") as file:
+        file.readinto(values)
+    return values
+
+
+def feed(values, before, after=0):
+    queue = deque((), len(values) + before + after)
+    for _ in range(before):
+        queue.append(values[0])
+    for value in values:
+        queue.append(value)
+    return queue
+
+
+times = load("times.bin")
+counts = load("counts.bin")
+# The sampler calibrates itself, then reads the clock a period before the first tick.
+clock = feed((), 0, COUNT + 19)
+for value in [(times[0] - 4000) & 0x3FFFFFFF] * 19:
+    clock.append(value)
+for value in times:
+    clock.append(value)
+heart = feed(counts, CALIBRATION)
+breath = feed(counts, CALIBRATION)
+sent = bytearray(8 * COUNT + 40000)
+SECRET = bytes(32)
+NO_MEMORY = OSError(12)
+ACK_EVENT = (1, 3)
+
+
+class Rig:
+    """Stands in for `machine`, `bluetooth`, `time`, `os` and `gc` at once."""
+
+    IN = OUT = PULL_UP = PULL_DOWN = ATTN_11DB = PERIODIC = 0
+
+    def __init__(self):
+        self.taken = self.size = self.stage = 0
+        self.now = times[0]
+        self.ticks_us = clock.popleft
+        self.board = self.callback = self.handler = self.command = None
+        self.Pin = self.ADC = self.Timer = self.WDT = self.RTC = self.BLE = self
+        self.read = heart.popleft
+
+    def __call__(self, *args, **keywords):
+        if "atten" in keywords:
+            self.read = breath.popleft if self.stage < 0 else heart.popleft
+            self.stage = -1
+        return self
+
+    def nothing(self, first=None, second=None, **keywords):
+        return b""
+
+    def fast(self, level=0):
+        return 0
+
+    memory = mkdir = ilistdir = active = config = deinit = gap_advertise = gatts_write = nothing
+    collect = mem_free = value = feed = reset_cause = fast
+
+    def UUID(self, value):
+        return bytes(16)
+
+    def unique_id(self):
+        return bytes(6)
+
+    def urandom(self, count):
+        return bytes(count)
+
+    def gatts_register_services(self, services):
+        return ((1, 2, 3), (4, 5))
+
+    def irq(self, handler):
+        self.handler = handler
+
+    def init(self, callback, **keywords):
+        self.callback = callback
+        self.stage = 0
+
+    def gatts_read(self, handle):
+        return self.command
+
+    def gatts_notify(self, link, handle, frame):
+        if RIG["no_memory"][0] < self.taken < RIG["no_memory"][1]:
+            raise NO_MEMORY
+        at = self.size
+        self.size = at + 1 + len(frame)
+        sent[at] = len(frame)
+        sent[at + 1 : self.size] = frame
+        if frame[0] == 5:
+            self.handler(3, ACK_EVENT)
+
+    def present(self):
+        return self.now
+
+    def ticks_diff(self, later, earlier):
+        difference = (later - earlier) & 0x3FFFFFFF
+        return difference if difference < 0x20000000 else difference - 0x3FFFFFFF - 1
+
+    def sleep_ms(self, duration):
+        callback = self.callback
+        if not callback:
+            return
+        if self.stage < 8:
+            self.connect()
+        ticks = (duration >> 2) + 1
+        if self.taken + ticks > COUNT:
+            micropython.heap_unlock()
+            raise KeyboardInterrupt
+        self.taken += ticks
+        self.now = times[self.taken - 1]
+        for _ in range(ticks):
+            callback(self)
+
+    def connect(self):
+        from vagal_shared.protocol import wire
+
+        self.stage += 1
+        if self.stage == 1:
+            self.handler(21, (1, RIG["mtu"]))
+            self.command = struct.pack(wire.HELLO_LAYOUT, wire.HELLO, 1, bytes(12))
+        elif self.stage == 2:
+            proof = wire.prove(SECRET, b"host", bytes(24))
+            self.command = struct.pack(wire.ANSWER_LAYOUT, wire.ANSWER, 3, 108, 10, proof)
+        elif self.stage == 8:
+            micropython.heap_lock()
+        if self.stage <= 2:
+            self.handler(3, (1, 2))
+
+
+rig = Rig()
+
+
+def run():
+    replaced = {
+        name: sys.modules.get(name) for name in ("machine", "bluetooth", "time", "os", "gc")
+    }
+    for name in replaced:
+        sys.modules[name] = rig
+    from vagal_device.board import loop, settings, start
+
+    build = loop.Board
+
+    def board(chosen, radio):
+        rig.board = build(chosen, radio, RIG["first_block"])
+        rig.ticks_us = rig.present
+        return rig.board
+
+    def load_settings():
+        chosen = settings.check(RIG["settings"])
+        chosen["overrides"] = {}
+        return chosen
+
+    loop.Board = board
+    settings.load = load_settings
+    start.start()
+
+
+if RIG["run"]:
+    run()
+print(sent[: rig.size].hex() if RIG["show"] else rig.size, end="")
+gc.collect()
+print("", gc.mem_alloc())
