@@ -63,6 +63,10 @@ def command(
         str | None,
         typer.Option(metavar="esp32|esp32s3|esp32c3", help="Default: found on the board."),
     ] = None,
+    debug: Annotated[
+        bool,
+        typer.Option("--debug", help="Keep tracebacks readable; takes about 25 kB more RAM."),
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check, compile and tell the plan; needs no board.")
     ] = False,
@@ -97,6 +101,7 @@ def command(
         erase=erase,
         defaults=defaults,
         new_secret=new_secret,
+        debug=debug,
     )
     if dry_run:
         print(steps.dry_run(request))

@@ -140,14 +140,15 @@ def _check_over_usb(repl: Repl, found: Survey) -> list[Check]:
 
 
 def _check_files(repl: Repl) -> Check:
-    files = firmware_files()
     listing = list_files(repl)
+    debug = "vagal_shared/__init__.mpy" in listing.digests  # linking leaves no such package
+    files = firmware_files(linked=not debug)
     wrong = differing(files, listing) + sorted(set(listing.digests) - {*files, SETTINGS})
     return graded(
         "files",
         f"{len(wrong)} missing, stale or not this version's, such as {wrong[0]}"
         if wrong
-        else f"all {len(files)} are this version's",
+        else f"all {len(files)} are this version's{', for debugging' if debug else ''}",
         {"files": len(files), "differing_files": len(wrong)},
         warn=bool(wrong),
         fail=any(name not in listing.digests for name in wrong),

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from vagal.recording.runs import RawBlocks
 
 NAMES = ("noise", "clipping", "hum", "heartbeat")
+# A warning above the first, a failure above the second. See tests/benchmarks/doctor.py.
+NOISE_LIMITS_COUNTS = (20, 80)
+HUM_LIMITS_COUNTS = (100, 1000)
 _MAINS_HZ = (50, 60)
 _LOW_RAIL, _HIGH_RAIL = 5, 4090
 _LEAST_SECONDS = 3
@@ -33,14 +36,14 @@ _IF_STUCK = "The input is stuck: check the sensor's power, ground and bias, and 
 _ADVICE = {
     "clipping": {
         "ecg": "Keep still, and press the electrodes on. If the R waves clip, move RA and LA "
-        "closer together, or halve the output with two resistors of 10 kilohm.",
+        "closer together, or divide the output with 3.3 and 10 kilohm.",
         "bcg": "Keep still. If it clips at rest, lower the amplifier's gain; with nobody on the "
         "sensor its output should rest near 1.3 V.",
         "pulse": "Keep still, shield the sensor from light, and power it from 3.3 V.",
     },
     "hum": {
         "ecg": "Use fresh electrodes, RL too; twist the leads; move away from mains cables.",
-        "bcg": "Use a short shielded cable, ground the disc's brass side, and move away from "
+        "bcg": "Use a short cable with its shield on the disc's brass side, and move away from "
         "mains cables and electric blankets.",
         "pulse": "Shield the sensor from lamps, and move away from mains cables.",
     },
@@ -67,14 +70,16 @@ def measure_disturbances(counts: Floats) -> Disturbances | None:
     if len(rows) < _LEAST_SECONDS:
         return None
     frequencies_hz = np.array([*_MAINS_HZ, *(2 * hz for hz in _MAINS_HZ)])
-    phases = 2 * np.pi * np.outer(np.arange(FS_HZ - 3) / FS_HZ, frequencies_hz)
+    time_s = np.arange(FS_HZ - 3) / FS_HZ - 0.5
+    phases = 2 * np.pi * np.outer(time_s, frequencies_hz)
     waves = np.hstack([np.cos(phases), np.sin(phases)])
+    waves = np.hstack([waves, waves * time_s[:, None]])  # for mains a little off its frequency
     gains = (2 * np.sin(np.pi * frequencies_hz / FS_HZ)) ** 3
     amplitudes, residuals = [], []
     for row in rows:
         taken = np.isfinite(row)
         weights = np.linalg.lstsq(waves[taken], row[taken])[0]
-        amplitudes.append(np.hypot(*weights.reshape(2, -1)) / gains)
+        amplitudes.append(np.hypot(*weights.reshape(4, -1)[:2]) / gains)
         residuals.append(row[taken] - waves[taken] @ weights)
     # The median passes over the QRS complexes; 0.6745 makes it a normal distribution's SD.
     noise = np.median(np.abs(np.concatenate(residuals))) / 0.6745 / np.sqrt(20)
@@ -110,8 +115,8 @@ def _noise(found: Disturbances) -> Check:
         "noise",
         f"{noise:.1f} counts (SD)",
         {"sd_counts": round(noise, 2)},
-        warn=flat or noise > 20,
-        fail=noise > 80,
+        warn=flat or noise > NOISE_LIMITS_COUNTS[0],
+        fail=noise > NOISE_LIMITS_COUNTS[1],
         advice=_IF_FLAT if flat else _IF_NOISY,
     )
 
@@ -143,8 +148,8 @@ def _hum(found: Disturbances, sensor: str, mains_hz: int) -> Check:
         ", ".join(f"{hum[hz]:.1f} counts at {hz} Hz" for hz in hum)
         + f"; the board is set to {mains_hz} Hz",
         {f"at_{hz}_hz_counts": round(hum[hz], 2) for hz in hum},
-        warn=wrong_mains or hum[loudest_hz] > 100,
-        fail=hum[loudest_hz] > 500,
+        warn=wrong_mains or hum[loudest_hz] > HUM_LIMITS_COUNTS[0],
+        fail=hum[loudest_hz] > HUM_LIMITS_COUNTS[1],
         advice=f"The mains here is {loudest_hz} Hz: run `vagal flash --mains {loudest_hz}`."
         if wrong_mains
         else _ADVICE["hum"][sensor],

@@ -82,7 +82,9 @@ def _write_verified(repl: Repl, name: str, data: bytes) -> None:
 def _require_room(
     repl: Repl, files: Mapping[str, bytes], listing: Listing, new_folders: int
 ) -> None:
-    block_bytes, _, _, free_blocks = repl.value("os.statvfs('/')[:4]")
+    block_bytes, _, all_blocks, free_blocks = repl.value("os.statvfs('/')[:4]")
+    if free_blocks > all_blocks:  # littlefs counts some blocks twice, and the rest wraps below 0
+        free_blocks = 0
     wanted = sum(-(-len(data) // block_bytes) for data in files.values())
     held = sum(-(-size // block_bytes) for size in listing.sizes.values())
     short = wanted - held + 2 * new_folders + _SPARE_BLOCKS - free_blocks

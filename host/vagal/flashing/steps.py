@@ -38,6 +38,7 @@ class Request:
     erase: bool = False  # write it in any case
     defaults: bool = False  # do not keep the board's settings
     new_secret: bool = False
+    debug: bool = False  # unlinked, for tracebacks that can be read
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def dry_run(request: Request) -> str:
         chip = ESP32
         lines.append("The chip is taken to be an ESP32; name another with --chip.")
     settings, warnings = choose_settings(chip, request.settings)
-    files = firmware_files()
+    files = firmware_files(linked=not request.debug)
     if image:
         command = shlex.join(["esptool", *images.write_arguments(image, request.port or "PORT")])
         when = "After asking" if request.erase else "If the board has no MicroPython, after asking"
@@ -75,7 +76,7 @@ def dry_run(request: Request) -> str:
 def flash(request: Request, dialogue: Dialogue) -> str:
     """Put the firmware on a board, see that it starts, and return the board's name."""
     image, chip = _image_and_chip(request)
-    files = firmware_files()
+    files = firmware_files(linked=not request.debug)
     port = request.port or ports.find_port()
     dialogue.tell(f"Looking for MicroPython on {port}. Keep electrodes off while USB is in.")
     found = None
@@ -187,7 +188,11 @@ def _install(
     repl.interrupt()  # for a clean heap
     running, printed = repl.start("import main", _TRIAL_S)
     if not running:
-        raise DeviceError(f"The firmware was copied, but does not start: {_why_stopped(printed)}.")
+        unreadable = "Traceback" in printed and "MemoryError" not in printed and not request.debug
+        raise DeviceError(
+            f"The firmware was copied, but does not start: {_why_stopped(printed)}."
+            + (" With --debug it tells where." if unreadable else "")
+        )
     return found.name
 
 

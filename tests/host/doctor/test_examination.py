@@ -10,6 +10,7 @@ from vagal.decoding import decode_beats
 from vagal.doctor import examination
 from vagal.doctor.known_signal import KnownSignal, known_input, run_virtually
 from vagal.errors import DeviceError
+from vagal.linker import link
 from vagal.replay import SENSOR_CODES
 from vagal.virtual import Faults, VirtualBoard, run_fast
 
@@ -46,12 +47,14 @@ def test_the_known_signal_holds_beats_and_every_regular_record(sensor):
 
 
 def test_the_self_test_passes_with_an_esp32s_small_ints():
-    # That build's collector cannot run in the middle of a program.
-    no_collection = (
-        "import gc, vagal_device.selftest as module\n"
-        "class Quiet:\n collect = lambda: None\n mem_alloc = gc.mem_alloc\nmodule.gc = Quiet\n"
+    # That build's collector cannot run in the middle of a program, and its clock allocates.
+    stand_ins = (
+        "import gc, sys\n"
+        "class Quiet:\n mem_alloc = gc.mem_alloc\n collect = ticks_us = lambda: 0\n"
+        " ticks_diff = lambda a, b: 0\n"
+        "sys.modules['gc'] = sys.modules['time'] = Quiet\n"
     )
-    printed, _ = run_32bit(no_collection + "\n".join(known("ecg").statements))
+    printed, _ = run_32bit(stand_ins + "\n".join(known("ecg").statements))
     arithmetic, speed = known("ecg").judge(printed, timed=True)
     assert (arithmetic.verdict, speed.figures["allocated_bytes"]) == ("ok", 0)
 
@@ -108,11 +111,10 @@ def test_a_flashed_board_over_usb(cli, plug_in, monkeypatch):
     assert "--no-usb" in cli("doctor", "--device", "vagal-00000000").err
 
     # A leftover .py wins over its .mpy, and here gets the arithmetic wrong.
-    from vagal_device.dsp import fixed
-
-    with open(fixed.__file__, "rb") as source:
-        wrong = source.read() + b"\n_right = isqrt\ndef isqrt(x): return _right(x) + 1\n"
-    board.put({"vagal_device/dsp/fixed.py": wrong})
+    linked = link().files["vagal_device/dsp/pipeline.py"]
+    wrong = linked.replace("6400", "6401")
+    assert wrong != linked
+    board.put({"vagal_device/dsp/pipeline.py": wrong.encode()})
     done = cli("doctor", "--json")
     verdicts = [checks_of(done)[name]["verdict"] for name in ("files", "arithmetic", "bluetooth")]
     assert (done.code, verdicts) == (1, ["warning", "failed", "failed"])

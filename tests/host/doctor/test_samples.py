@@ -39,7 +39,7 @@ def examined(counts, leads_off=False, sensor="ecg"):
     noise=st.floats(3, 100),
     hum=st.floats(0, 300),
     mains_hz=st.sampled_from([50, 60]),
-    off_hz=st.floats(-0.02, 0.02),
+    off_hz=st.floats(-0.05, 0.05),
     holes=st.booleans(),
 )
 def test_noise_and_hum_are_what_was_added_to_an_ecg(noise, hum, mains_hz, off_hz, holes):
@@ -66,7 +66,7 @@ def test_a_good_signal_passes_with_its_heart_rate(sensor):
         (disturbed(noise=30), "noise", "warning", "100 nF"),
         (disturbed(noise=120), "noise", "failed", "100 nF"),
         (disturbed(hum=20, hum_hz=60), "hum", "warning", "--mains 60"),
-        (disturbed(hum=700), "hum", "failed", "twist"),
+        (disturbed(hum=1200), "hum", "failed", "twist"),
         (disturbed(gain=6), "clipping", "warning", "closer together"),
         (disturbed(gain=0), "heartbeat", "warning", "sit still"),
         (disturbed(gain=0, noise=0), "noise", "warning", "never this still"),

@@ -48,9 +48,11 @@ def test_bad_options_are_named(cli, options, told):
     assert (done.code, done.out, told in done.err) == (2, "", True), done.err
 
 
-def test_the_firmware_is_bytecode_for_any_chip_and_holds_no_reference_code(tmp_path):
-    names = compile_firmware(tmp_path)
-    assert {"vagal_device/selftest.mpy", "vagal_shared/protocol/wire.mpy"} < set(names)
+@pytest.mark.parametrize("linked", [True, False])
+def test_the_firmware_is_bytecode_for_any_chip_and_holds_no_reference_code(tmp_path, linked):
+    names = compile_firmware(tmp_path, linked=linked)
+    assert {"vagal_device/selftest.mpy", "vagal_device/board/start.mpy"} < set(names)
+    assert ("vagal_shared/__init__.mpy" in names) != linked  # the doctor tells them apart by it
     assert not [name for name in names if "reference" in name]
     for name in set(names) - {"main.py"}:
         # "M", version 6, no native code, small ints of 31 bits

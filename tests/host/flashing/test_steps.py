@@ -26,7 +26,7 @@ SMALL = {
 def files(monkeypatch):
     """A firmware of three files, for tests that are not about what is in them."""
     chosen = dict(SMALL)
-    monkeypatch.setattr("vagal.flashing.steps.firmware_files", lambda: chosen)
+    monkeypatch.setattr("vagal.flashing.steps.firmware_files", lambda linked: chosen)
     return chosen
 
 
@@ -62,8 +62,26 @@ def test_a_new_board_gets_the_firmware_and_starts_it(cli, plug_in):
         code = "import machine\nmachine.deaf_until_watchdog = True\nimport main"
         assert repl.start(code, 0) == (True, "")
         assert repl.value("__import__('machine').watchdog_ms") >= 3_600_000
-    again = cli("flash")
-    assert "Wrote 0 file(s)" in again.err
+    assert "Wrote 0 file(s)" in cli("flash").err
+
+
+def test_a_debug_build_comes_and_goes_beside_a_full_journal(cli, plug_in):
+    board = plug_in()
+    assert cli("flash", "--debug").code == 0
+    assert "vagal_device/dsp/rhythm.mpy" in board.files()
+    fill = (
+        "for page in range({}):\n"
+        " with open('journal/%d' % page, 'wb') as file: file.write(bytes(4096))"
+    )
+    board.put({"journal/0": b""})
+    board.run(fill.format(420))
+    assert cli("flash").code == 0
+    held = board.files()
+    assert {name for name in held if not name.startswith("journal/")} == {
+        *firmware(),
+        "settings.json",
+    }
+    assert sum(name.startswith("journal/") for name in held) >= 420
 
 
 def test_flashing_again_keeps_what_is_the_users_and_removes_what_is_stale(cli, plug_in, files):
@@ -185,8 +203,9 @@ def test_a_full_volume_is_refused_before_anything_changes(cli, plug_in, files):
     board = plug_in()
     cli("flash")
     board.run(
-        "with open('big', 'wb') as f:\n"
-        " for _ in range(os.statvfs('/')[3] - 12): f.write(bytes(4096))"
+        "os.mkdir('journal')\ntry:\n for page in range(512):\n"
+        "  with open('journal/%d' % page, 'wb') as file: file.write(bytes(4096))\n"
+        "except OSError: pass"
     )
     files["vagal_device/new.py"] = bytes(40_000)
     done = cli("flash")
