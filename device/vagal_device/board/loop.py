@@ -18,6 +18,7 @@ from vagal_device.dsp.pipeline import Pipeline
 from vagal_shared.protocol import wire
 from vagal_shared.protocol.compat import const
 
+_SIGNAL_CHAIN = ""  # the linker puts its digest here
 _PATIENCE_BLOCKS = const(300)  # for an acknowledgement; a sleeping laptop may keep the link up
 _BACKLOG_SLEEP_MS = const(20)
 _LEAD_US = const(500)  # the sampler's lag when a sample is on time
@@ -143,6 +144,7 @@ class Board:
             "fresh": fresh,
             "settings": self.dsp,
             "overrides": self.overrides,
+            "signal_chain": _SIGNAL_CHAIN,
             "micropython": sys.version,
             "machine": getattr(sys.implementation, "_machine", ""),
             "reset_cause": machine.reset_cause(),

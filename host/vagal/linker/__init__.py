@@ -9,11 +9,12 @@ shortens the names. It changes no result: the virtual board runs the linked firm
 from __future__ import annotations
 
 import ast
+import hashlib
 from dataclasses import dataclass
 from functools import cache
 
 from vagal.linker.merging import merge
-from vagal.linker.modules import Module, closure, load_modules
+from vagal.linker.modules import Module, closure, load_modules, source_files
 from vagal.linker.names import ENTRY_POINTS, Names
 
 # The units that are loaded whole: the signal chain, which needs no hardware, and the board.
@@ -29,9 +30,20 @@ class Image:
     names: Names
 
 
+def signal_chain_digest() -> str:
+    """Names this version of the signal chain. A board reports the one that it was linked from."""
+    digest = hashlib.sha256()
+    for name, path in sorted(source_files().items()):
+        if ".dsp." in name or name.endswith(".records"):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:8]
+
+
 @cache
 def link() -> Image:
     modules = load_modules()
+    constants = modules["vagal_device.board.loop"].constants
+    constants["_SIGNAL_CHAIN"] = ast.Constant(signal_chain_digest())
     units: dict[str, list[Module]] = {}
     in_core: dict[str, str] = {}
     for unit, roots in _CORES.items():

@@ -59,6 +59,13 @@ class _Rewriter(ast.NodeTransformer):
                 return items[index]  # a layout's format, without its field names
         return node
 
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        match self.generic_visit(node):
+            case ast.Assign([ast.Tuple()], ast.Tuple(items)):
+                # `unparse` would bracket the right side, and MicroPython then allocates a tuple.
+                node.value = ast.Name(", ".join(map(ast.unparse, items)))
+        return node
+
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
         return self.visit(ast.Assign([node.target], node.value)) if node.value else ast.Pass()
 
