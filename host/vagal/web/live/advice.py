@@ -15,6 +15,9 @@ class Advice:
 
 GOOD = Advice("good", "Good signal")
 WAITING = Advice("info", "Listening for beats", "The first numbers take about ten seconds.")
+IRREGULAR = Advice(
+    "warning", "Too few regular beats", "Keep still, and see whether the markers sit on the beats."
+)
 
 _NO_HEARTBEAT = {
     "ecg": "Check that the electrodes are stuck down, and that the leads reach the amplifier.",

@@ -46,13 +46,13 @@ class Feed(Listener):
         self._row: dict[str, Any] = {}
         self._breath: dict[str, Any] = {}
         self._plots: tuple[int, dict[str, Any]] = (-1, {})
-        self._linked_at = self._heard_at = self._beat_at = -math.inf
+        self._settling_from = self._heard_at = self._beat_at = -math.inf
         self._row_at = self._breath_at = -math.inf
         self._backlog_pages = 0
 
     def on_link(self, state: str, detail: str) -> None:
         self.link, self.detail = state, detail
-        self._linked_at = self._heard_at = self._clock()
+        self._settling_from = self._heard_at = self._clock()
         self._row_at = self._breath_at = self._beat_at = -math.inf
         if state != "stopped":
             self._tell(detail)
@@ -75,6 +75,8 @@ class Feed(Listener):
     def on_beat(self, time_s: float, good: bool, after_gap: bool) -> None:
         self._heard_at = self._clock()
         if good:
+            if self._heard_at - self._beat_at > _SETTLING_S:
+                self._settling_from = self._heard_at
             self._beat_at = self._heard_at
         before_s = self._beats[-1].time_s if self._beats else time_s
         self._keep([Beat(time_s, good, after_gap)])
@@ -165,9 +167,11 @@ class Feed(Listener):
             signal = "none"
         found = advice.about_signal(signal, presence, kind)
         measured = beating and math.isfinite(row.get("hr_bpm", math.nan))
-        settling = now - self._linked_at < _SETTLING_S and signal in ("good", "none", "noisy")
-        if not measured and (found is advice.GOOD or (settling and presence != "empty")):
+        settling = now - self._settling_from < _SETTLING_S and signal in ("good", "none", "noisy")
+        if not measured and settling and presence != "empty":
             found, signal = advice.WAITING, "unknown"
+        elif not measured and found is advice.GOOD:
+            found = advice.IRREGULAR
         elif found is advice.GOOD and self._backlog_pages:
             found = replace(found, text="Fetching what the board kept while it was away.")
         status |= {"advice": asdict(found), "signal": signal, "presence": presence}

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
+from scipy.ndimage import binary_dilation, median_filter
 
+from vagal.analysis.intervals import runs
 from vagal.data import Beats, Bools, Floats, Signal
 
 # As shares of the usual interval.
@@ -76,29 +79,36 @@ def _summit(y: Floats) -> float:
 
 
 def surplus_beats(beats: Beats, artifact: Bools) -> list[float]:
-    """For each short artifact, the one of its beats whose loss restores the rhythm, if either does.
+    """The beats around short artifacts whose loss restores the rhythm.
 
     `artifact` tells for each beat whether the interval that ends there is one.
     """
     if len(beats) < 4:
         return []
-    time_s, rr_s = beats.time_s, np.diff(beats.time_s)
+    rr_s = np.diff(beats.time_s)
     usual_s = median_filter(rr_s, 21, mode="mirror")
-    surplus: set[int] = set()
+    short = artifact[1:] & (rr_s < _SHORT * usual_s)
+    # A false beat close to a true one leaves a remainder that passes for normal.
+    near = binary_dilation(short) & ~beats.after_gap[1:]
+    surplus_s = []
+    for first, last in zip(*runs(near, near), strict=True):
+        time_s = beats.time_s[first : last + 1].tolist()
+        surplus_s += _left_out(time_s, float(usual_s[first]))
+    return surplus_s
 
-    def merged_s(beat: int) -> float:
-        if not 0 < beat < len(beats) - 1 or beats.after_gap[beat : beat + 2].any():
-            return np.inf
-        before = beat - 1
-        while before in surplus:
-            before -= 1
-        return float(time_s[beat + 1] - time_s[before])
 
-    for first in np.flatnonzero(artifact[1:] & (rr_s < _SHORT * usual_s)).tolist():
-        if first in surplus and merged_s(first) >= _SHORT * usual_s[first]:
-            continue
-        ends = [beat for beat in (first + 1, first) if beat not in surplus]
-        _, beat = min((abs(merged_s(beat) - usual_s[first]), beat) for beat in ends)
-        if merged_s(beat) <= _LONGEST_MERGED * usual_s[first]:
-            surplus.add(beat)
-    return time_s[sorted(surplus)].tolist()
+def _left_out(time_s: list[float], usual_s: float) -> list[float]:
+    """The times that the most even path from the first to the last steps over."""
+    cost, came_from = [0.0], [0]
+    for to in range(1, len(time_s)):
+        earliest = min(bisect_left(time_s, time_s[to] - _LONGEST_MERGED * usual_s), to - 1)
+        least, best = min(
+            (cost[at] + (time_s[to] - time_s[at] - usual_s) ** 2, at) for at in range(earliest, to)
+        )
+        cost.append(least)
+        came_from.append(best)
+    skipped_s, at = [], len(time_s) - 1
+    while at:
+        skipped_s += time_s[came_from[at] + 1 : at]
+        at = came_from[at]
+    return sorted(skipped_s)

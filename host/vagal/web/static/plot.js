@@ -94,7 +94,7 @@ export class Plot {
     for (const [value, label] of ticks(x, (right - left) / (time ? 72 : 42), time)) {
       const at = Math.round(this.x(value)) + 0.5;
       this.line(at, top, at, bottom, PALE);
-      if (!time || (at > 14 && at < this.width - 20)) this.text(label, at, bottom + 11, { align: "center" });
+      if (!time || (value >= 0 && at > 14 && at < this.width - 20)) this.text(label, at, bottom + 11, { align: "center" });
     }
     for (const [value, label] of yTicks ? ticks(y, (bottom - top) / (square ? 32 : 24)) : []) {
       const at = Math.round(this.y(value)) + 0.5;

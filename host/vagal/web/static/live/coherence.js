@@ -8,8 +8,8 @@ import { Plot } from "../plot.js";
 const SWEEP = 1.2 * Math.PI;
 const SOURCES = {
   channel: "the breathing channel",
-  slow_wave: "the signal's slow wave",
-  amplitude: "the beats' amplitudes, which is rough",
+  slow_wave: "breathing from the signal's slow wave",
+  amplitude: "breathing from the beats' amplitudes, which is rough",
 };
 
 let status = null, plots = null;
@@ -45,7 +45,7 @@ const history = new Plot(byId("history"), (plot) => {
   if (!status?.chance || !plots) return;
   const { lambdas, marks } = plots;
   const end_s = Math.max(status.time_s, 120);
-  plot.axes({ x: [Math.max(end_s - status.history_s, 0), end_s], y: [0, 1.12], time: true, yLabel: "λ" });
+  plot.axes({ x: [Math.max(end_s - status.history_s, 0), end_s], y: [0, 1.18], time: true, yLabel: "λ" });
   plot.pen.fillStyle = faded(GREY, 0.25);
   plot.pen.fillRect(plot.left, plot.y(status.chance), plot.right - plot.left, plot.bottom - plot.y(status.chance));
   plot.text("chance", plot.right - 4, plot.y(status.chance / 2), { align: "right" });
@@ -60,10 +60,9 @@ const history = new Plot(byId("history"), (plot) => {
 
 function note() {
   if (status.kind === "strap") return "λ needs a breathing signal, which a strap does not send.";
-  if (!status.numbers) return "λ needs a good signal.";
-  if (lambdaNow() === null) return "λ needs about 40 s of unbroken beats and breathing.";
+  if (lambdaNow() === null) return "λ needs about 40 s of good signal.";
   const source = SOURCES[status.numbers.breath_source];
-  return `Over ${status.lambda_s} s, ending 15 s ago.${source ? ` Breathing is from ${source}.` : ""}`;
+  return `Over the ${status.lambda_s} s that ended 15 s ago${source ? `, with ${source}` : ""}.`;
 }
 
 export function feedCoherence(message) {

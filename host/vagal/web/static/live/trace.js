@@ -9,6 +9,7 @@ import { Plot, padded } from "../plot.js";
 const FS_HZ = 250, BREATH_HZ = 10;
 const KEPT_S = 14, STRAP_S = 60;
 const LAG_S = 0.6; // samples come in bursts; drawing this far behind makes them flow
+const AHEAD_S = 1; // the page's clock stops this far beyond the last word from vagal
 const FRAME_MS = 40;
 
 /** The last stretch of an evenly sampled signal, NaN where nothing came. */
@@ -58,7 +59,7 @@ let offset_s = null; // the recording's time less the page's
 
 /** The present in the recording's time; null if nothing is being recorded. */
 export function now_s() {
-  return offset_s === null ? null : performance.now() / 1000 + offset_s;
+  return offset_s === null ? null : Math.min(performance.now() / 1000 + offset_s, status.time_s + AHEAD_S);
 }
 
 export function resetTrace() {
