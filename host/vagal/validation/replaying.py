@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vagal import decoding
+from vagal.linker import signal_chain_digest
 from vagal.recording import Recording, Run
 from vagal.replay import run_blocks
 from vagal.validation.result import Check
@@ -70,6 +71,8 @@ def check_replay(
         first = differences[0]
         count = sum(difference.count for difference in differences)
         summary = f"{count} of {compared} differ; first, {first.sentence}"
+        if any(run.signal_chain not in (None, signal_chain_digest()) for run in runs):
+            summary += "; the board's firmware was not this version's"
         return Check("replay", _NAME, False, compared, summary, first.time_s, count, 0)
     if not compared:
         return Check("replay", _NAME, None, 0, "the recording has no raw samples to replay")

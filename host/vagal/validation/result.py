@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +10,12 @@ from typing import Any, Literal
 import numpy as np
 
 from vagal.data import Floats
+
+_STATISTICS: dict[str, Callable[[Floats], Any]] = {
+    "largest": np.max,
+    "mean": np.mean,
+    "median": np.median,
+}
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class Rule:
     statistic: Literal["largest", "mean", "median", "share"]
     limit: float
     slack: float = 0.0  # "share": the difference that still agrees
-    relative: float = 0.0  # this share of the reference's value is taken off each difference
+    relative: float = 0.0  # this share of the reference's value is allowed on top of the limit
     must_both_know: bool = False
 
 
@@ -93,21 +99,21 @@ def judge(comparison: Comparison) -> Check:
     time_s, board, reference = (
         values[kept] for values in (comparison.time_s, comparison.board, comparison.reference)
     )
-    errors = np.maximum(np.abs(board - reference) - rule.relative * np.abs(reference), 0)
-    errors[np.isnan(errors)] = np.inf
+    errors = np.nan_to_num(np.abs(board - reference), nan=np.inf)
     unit = f" {rule.unit}" if rule.unit else ""
     if rule.statistic == "share":
         difference = 100 * float(np.mean(errors > rule.slack))
-        worst = int(np.argmax(errors > rule.slack))
+        passed, worst = difference <= rule.limit, int(np.argmax(errors > rule.slack))
         by = f" by more than {rule.slack:g}{unit}" if rule.slack else ""
         summary = f"{difference:.2g}% differ{by} (limit {rule.limit:g}%)"
     else:
-        statistic = {"largest": np.max, "mean": np.mean, "median": np.median}[rule.statistic]
-        difference, worst = float(statistic(errors)), int(np.argmax(errors))  # type: ignore[operator]
-        beyond = f" beyond {rule.relative:.0%}" if rule.relative else ""
+        statistic = _STATISTICS[rule.statistic]
+        excess = np.maximum(errors - rule.relative * np.nan_to_num(np.abs(reference)), 0)
+        difference = float(statistic(errors))
+        passed, worst = bool(statistic(excess) <= rule.limit), int(np.argmax(excess))
         amount = f"{difference:.2g}{unit}" if np.isfinite(difference) else "unbounded"
-        summary = f"{rule.statistic} difference{beyond} {amount} (limit {rule.limit:g})"
-    passed = difference <= rule.limit
+        plus = f" plus {rule.relative:.0%} of the value" if rule.relative else ""
+        summary = f"{rule.statistic} difference {amount} (limit {rule.limit:g}{plus})"
     if not passed:
         summary += f"; at {time_s[worst]:.1f} s"
         if rule.statistic != "share" or rule.slack:
