@@ -60,9 +60,8 @@ def track_balance(series: Intervals, settings: Settings) -> Balance | None:
     time_s, windows = _windows(series, settings)
     if len(time_s) < LEAST_WINDOWS:
         return None
-    vlf_top_hz, lf_hz, hf_hz = (
-        np.divide(edges, times) for edges in (settings.vlf_hz[1], settings.lf_hz, settings.hf_hz)
-    )
+    vlf_top_hz = settings.vlf_hz[1] / times
+    lf_hz, hf_hz = ((low / times, high / times) for low, high in (settings.lf_hz, settings.hf_hz))
     ar_hz = next((fs for fs in (1, 2) if fs >= 2 * hf_hz[1]), _FS_HZ)
     models = autoregression.fit(windows[:, :: _FS_HZ // ar_hz], settings.ar_order)
     ar_density = models.density(ar_hz, _AR_NFFT)

@@ -147,7 +147,7 @@ def _enter(
 
 
 def _drop_long_chains(edits: list[_Edit], raw: Intervals, gap_s: float) -> Iterator[_Edit]:
-    """Edits in a row that outlast twice `gap_s` would be invention: they become one dropped stretch."""
+    """Edits in a row that outlast twice `gap_s` would be invention, so they are dropped."""
     first = 0
     for last, edit in enumerate(edits):
         following = edits[last + 1].start if last + 1 < len(edits) else -1

@@ -121,7 +121,7 @@ class Settings:
     subject: Subject = Subject()  # noqa: RUF009
     detector: ManualDetector | None = None
 
-    def __init__(self, **changes: Any) -> None:
+    def __init__(self, /, **changes: Any) -> None:
         changes = coerce_fields(Settings, changes)
         values = {field.name: field.default for field in fields(self)}
         values |= _PRESETS[changes.get("preset", "default")]
@@ -133,7 +133,7 @@ class Settings:
     def __repr__(self) -> str:
         return f"Settings({', '.join(f'{k}={v!r}' for k, v in self._changes().items())})"
 
-    def replace(self, **changes: Any) -> Settings:
+    def replace(self, /, **changes: Any) -> Settings:
         """A copy with `changes`. Under a new preset or species, earlier changes are kept."""
         return Settings(**(self._changes() | changes))
 
@@ -188,6 +188,8 @@ class Settings:
                 f"The selection must end after it starts, not run from {self.from_s or 0:g} s "
                 f"to {self.to_s:g} s."
             )
+        if not 0 <= (self.subject.age_years or 0) <= 150:
+            raise InputError(f"The age must be 0 to 150 years, not {self.subject.age_years:g}.")
         limits = self.class_limits_ms
         if limits and not 0 <= limits[0] <= limits[1] < limits[2] <= limits[3]:
             raise InputError(f"The four class limits must rise, unlike {list(limits)} ms.")

@@ -82,7 +82,8 @@ def geometric(level: Intervals, settings: Settings) -> Measures:
         out.lack(names, NO_VARIATION)
         return out
     bin_ms = _GEOMETRIC_BIN_MS / pace(settings)
-    counts = histogram(rr_ms - rr_ms.min(), bin_ms)[1]
+    # Detrended intervals lie on no grid, so their bins start at the shortest.
+    counts = histogram(rr_ms - (rr_ms.min() if settings.smoothing else 0), bin_ms)[1]
     top = int(np.argmax(counts))
     out.put(
         triangular_index=len(rr_ms) / counts[top],

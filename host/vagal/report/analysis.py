@@ -128,7 +128,7 @@ def _quality(page: Page, analysis: Analysis) -> None:
             m, beats_restored="missed beats restored", beats_removed="extra beats removed",
             beats_moved="ectopic beats moved", dropped_intervals="intervals dropped",
         )  # fmt: skip
-    sources = np.unique(windows.breath_source) if windows else []
+    sources: list[str] = np.unique(windows.breath_source).tolist() if windows else []
     page.facts(
         [
             ("Beats", f"{m['beats']}, giving {m['nn_intervals']} NN intervals"),

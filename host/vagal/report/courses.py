@@ -323,4 +323,5 @@ def _band_powers(analysis: Analysis) -> list[Panel]:
         _line(axes, analysis, wavelet.time_s, values, 1 / times, "", style.INK, wavelet.lf_edge)
         axes.set(ylabel="LF/HF (ratio)", yscale="log")
 
-    return [(1.1, powers), (0.8, ratio)][: 1 + np.isfinite(wavelet.lf_hf).any()]
+    panels: list[Panel] = [(1.1, powers), (0.8, ratio)]
+    return panels if np.isfinite(wavelet.lf_hf).any() else panels[:1]

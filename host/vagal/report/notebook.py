@@ -35,7 +35,8 @@ class _ShownFigure(Figure):
     """It shows in a notebook without pyplot, and keeps its style when it is saved."""
 
     def _repr_png_(self) -> bytes:
-        return style.to_png(self)
+        with style.drawing():
+            return style.to_png(self)
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with style.drawing():

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from vagal.data import Comment
 from vagal.report.fonts import plot_families
@@ -114,8 +115,10 @@ def finish(figure: Figure) -> None:
 
 def to_png(figure: Figure) -> bytes:
     finish(figure)
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=DPI)
+    # `savefig` would lay the figure out in one pass and draw it in another.
+    canvas, stream = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(stream, format="png")
     return stream.getvalue()
 
 

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+from tests.host.analysis.made import from_rr, wandering
+from vagal import Beats, Input, InputError, Subject, analyze
+from vagal.generate.ecg import generate_ecg
+from vagal.generate.script import perform
+from vagal.report import notebook, style
+from vagal.report.analysis import build_page
+
+
+@pytest.fixture(scope="module")
+def session():
+    """Rest, stress and relaxation, with every kind of signal."""
+    body = perform()
+    source = Input(
+        heart=generate_ecg(body),
+        breath=body.breath,
+        beats=Beats(time_s=np.delete(body.beat_s, 100)),
+        comments=tuple(body.comments),
+    )
+    return analyze(source, subject=Subject("<b>山田</b>"))
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures of a report, kept and not rendered."""
+    kept = []
+    monkeypatch.setattr(style, "to_png", lambda figure: kept.append(figure) or b"")
+    return kept
+
+
+def test_the_report_opens_with_a_summary_in_which_the_phases_differ(session):
+    page = build_page(session)
+    assert [block.text for block in page.blocks if block.kind == "heading"][:5] == [
+        "Summary", "Signal quality", "Intervals", "Spectra", "Time courses",
+    ]  # fmt: skip
+    assert "fastest in “stress”" in page.blocks[1].text
+    rest, stress, relaxation = session.phases
+    assert stress["lambda"] < rest["lambda"] < relaxation["lambda"]
+    assert stress["hf_ms2"] < rest["hf_ms2"] < relaxation["hf_ms2"]
+    assert (stress["state"], relaxation["state"]) == ("stress", "relaxed")
+    html = page.html()
+    assert html.count("<img") == 11
+    assert "missed beats restored: 1" in html
+    assert "&lt;b&gt;山田" in html
+
+
+@pytest.mark.parametrize("name", notebook.FIGURES)
+def test_every_axis_has_a_label_with_its_unit(session, name):
+    for axes in session.plot(name).axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            labels = {other.get_label_text() for other in axis._get_shared_axis()} - {""}
+            if len(axis.get_majorticklocs()):
+                assert labels
+                assert all("(" in label or label == "Count" for label in labels)
+
+
+@pytest.mark.parametrize(
+    ("beats", "least_figures"),
+    [
+        (Beats(time_s=[]), 0),
+        (Beats(time_s=[0, 0.8]), 1),
+        (from_rr(wandering(10)), 3),
+        (from_rr([800] * 400), 3),
+        (from_rr([*wandering(45), 600000, *wandering(45)]), 6),
+        (Beats(time_s=np.arange(50), good=np.zeros(50)), 1),
+    ],
+    ids=["no beats", "two beats", "ten intervals", "constant", "short blocks", "all doubted"],
+)
+def test_a_thin_input_still_gets_a_report_with_reasons(beats, least_figures, figures):
+    analysis = analyze(beats, preset="labchart")
+    html = build_page(analysis).html()
+    assert len(figures) >= least_figures
+    assert analysis.reasons["lf_ms2"] in html
+    assert ">nan<" not in html
+
+
+def test_a_notebook_shows_metrics_and_figures(session):
+    assert "rmssd_ms" in session._repr_html_()
+    assert session.plot("histograms")._repr_png_().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match="poincare"):
+        session.plot("pie")
+    with pytest.raises(InputError, match="too short"):
+        analyze(from_rr([800] * 5)).plot("spectra")

@@ -1,0 +1,94 @@
+import base64
+import io
+import re
+import shutil
+import subprocess
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from fontTools.ttLib import TTFont
+
+from tests.support import require
+from vagal import Comment
+from vagal.report import style
+from vagal.report.page import Page, number
+
+HOSTILE = '<script>alert("x")</script> $\\frac{ 😀'
+
+
+def page_of(text):
+    page = Page(text, text)
+    for add in (page.heading, page.text, page.notice):
+        add(text)
+    page.key_figures([(text, text, text)])
+    page.facts([(text, text)])
+    page.table([text], [[text]], caption=text)
+    with page.plot(text, height_in=1, half=True) as axes:
+        style.time_axis(axes, 0, 60)
+        style.mark_comments([axes], [Comment(1, text)])
+    return page
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (None, "–"), (float("nan"), "–"), (12345.6, "12346"), (71.34, "71.3"), (0.5, "0.500"),
+        (0.0, "0"), (0.00123, "0.0012"), (np.int64(7), "7"), (np.float32(-2), "-2.00"),
+    ],
+)  # fmt: skip
+def test_numbers_for_people(value, text):
+    assert number(value) == text
+
+
+def test_text_stays_text_and_nothing_is_fetched():
+    before = dict(mpl.rcParams)
+    html = page_of(HOSTILE).html()
+    assert "<script" not in html
+    assert html.count("&lt;script&gt;") >= 12
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', html)
+    )
+    assert dict(mpl.rcParams) == before
+
+
+def test_japanese_travels_with_the_html():
+    html = page_of("山田 起立").html()
+    font = TTFont(io.BytesIO(base64.b64decode(re.search(r"font/woff;base64,(.*?)\)", html)[1])))
+    assert set(map(ord, "山田起立")) <= font.getBestCmap().keys()
+    assert "font/woff" not in Page("plain").html()
+
+
+def test_japanese_is_drawn_in_plots():
+    with style.drawing():
+        figure = style.new_figure(1, half=True)
+        figure.text(0.5, 0.5, "起立")
+        with pytest.warns(UserWarning, match="Glyph") as missing:  # noqa: PT031
+            figure.text(0.1, 0.5, "\N{THAI CHARACTER KO KAI}")
+            style.to_png(figure)
+    assert all("THAI" in str(warning.message) for warning in missing)
+
+
+def test_the_pdf_holds_all_text_over_several_sheets(tmp_path):
+    require(shutil.which("pdftotext"), "pdftotext")
+    page = page_of("山田太郎 $5")
+    page.text("long " * 300 + "x" * 300 + "\x00\udc80")
+    page.table(["Row", "Value"], [(f"row{k}", k) for k in range(90)])
+    page.write(tmp_path / "p.pdf")
+    text = subprocess.check_output(["pdftotext", tmp_path / "p.pdf", "-"], encoding="utf-8")
+    assert text.count("山田太郎") >= 10
+    assert text.count("long") == 300
+    assert all(f"row{k}\n" in text for k in range(90))
+    assert text.count("does not diagnose") == text.count("\f") >= 2
+
+
+def test_bland_altman_draws_the_bias_and_its_limits():
+    with style.drawing():
+        axes = style.new_figure(2).subplots()
+        style.bland_altman(axes, [11, 23, np.nan, 32], [10, 20, 5, 30], name="HR", unit="bpm")
+    assert [line.get_ydata()[0] for line in axes.lines[1:]] == pytest.approx([2, 0.04, 3.96])
+    assert "n = 3" in axes.get_title("left")
+
+
+def test_clock():
+    assert [style.clock(s) for s in (59.6, 600, 3725)] == ["1:00", "10:00", "1:02:05"]
