@@ -3,7 +3,7 @@
 import gc
 import time
 from array import array
-from binascii import a2b_base64, hexlify
+from binascii import a2b_base64
 from hashlib import sha256
 from io import BytesIO
 
@@ -32,16 +32,16 @@ class SelfTest(RecordSink):
         samples = array("h", bytes(50))
         extras = array("H", bytes(6))
         gc.collect()
-        before = gc.mem_alloc()  # type: ignore[attr-defined]
+        before = gc.mem_alloc()
         while source.readinto(samples):
             source.readinto(extras)
-            began = time.ticks_us()  # type: ignore[attr-defined]
+            began = time.ticks_us()
             self.pipeline.process(samples, extras[0], extras[1], extras[2] != 0)
-            took_us = time.ticks_diff(time.ticks_us(), began)  # type: ignore[attr-defined]
+            took_us = time.ticks_diff(time.ticks_us(), began)
             self.busy_us += took_us
             self.worst_us = max(self.worst_us, took_us)
-        self.allocated += abs(gc.mem_alloc() - before)  # type: ignore[attr-defined]
-        print("records", hexlify(self.records[: self.size]).decode())
+        self.allocated += abs(gc.mem_alloc() - before)
+        print("records", self.records[: self.size].hex())
         self.size = 0
 
     def finish(self) -> None:
@@ -54,4 +54,4 @@ def state_digest(pipeline: Pipeline) -> str:
     checkpoint = Checkpoint(pipeline)
     state = bytearray(checkpoint.size)
     checkpoint.save(state)
-    return hexlify(sha256(state).digest()).decode()
+    return sha256(state).digest().hex()

@@ -17,6 +17,7 @@ import pytest
 
 from tests.serial_board.bootloader import CHIPS, SYNC, Bootloader
 from tests.support import require
+from vagal.flashing import repl
 
 NAME = "vagal-56789abc"
 _VOLUME_BYTES = 2 << 20
@@ -30,6 +31,7 @@ class SerialBoard:
         self.micropython = micropython  # None: the flash is blank
         self.bootloader = Bootloader(chip)
         self.tamper = lambda data: data  # what happens to bytes on their way to MicroPython
+        self.on_bootloader = lambda: None
         self._volume = folder / "volume"
         self._volume.write_bytes(b"\xff" * _VOLUME_BYTES)
         self._process = None
@@ -49,10 +51,8 @@ class SerialBoard:
 
     def run(self, code):
         """What the code prints on the board, which then restarts."""
-        from vagal.flashing.repl import Repl
-
-        with Repl(self.port) as repl:
-            return repl.run("import os, machine\n" + code)
+        with repl.Repl(self.port) as connection:
+            return connection.run("import os, machine\n" + code)
 
     def put(self, files):
         self.run(f"machine.put_files({files!r})")
@@ -75,6 +75,7 @@ class SerialBoard:
                 data = os.read(self._ours, 65536)
                 if data.startswith(SYNC):
                     in_bootloader = True
+                    self.on_bootloader()
                     self._power_off()
                 elif in_bootloader and data.startswith(b"\r\x03") and len(data) <= 4:
                     in_bootloader = False
@@ -153,8 +154,10 @@ def plug_in(tmp_path, monkeypatch):
         folder = tmp_path / f"board{len(boards)}"
         folder.mkdir()
         boards.append(SerialBoard(folder, **options))
-        if not boards[-1].micropython:
-            monkeypatch.setattr("vagal.flashing.repl._ATTEMPTS", 1)
+        if not boards[-1].micropython:  # wait less for it, until it may have some
+            patience = repl._ATTEMPTS
+            monkeypatch.setattr(repl, "_ATTEMPTS", 1)
+            boards[-1].on_bootloader = lambda: setattr(repl, "_ATTEMPTS", patience)
         return boards[-1]
 
     monkeypatch.setattr("serial.tools.list_ports.comports", comports)

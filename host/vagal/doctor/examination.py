@@ -14,7 +14,7 @@ from vagal.errors import DeviceError, InputError
 from vagal.flashing import ports
 from vagal.flashing.build import firmware_files
 from vagal.flashing.copying import differing
-from vagal.flashing.repl import ProgramError, Repl
+from vagal.flashing.repl import NoReplError, ProgramError, Repl
 from vagal.flashing.settings import sensor_name, with_defaults
 from vagal.flashing.survey import SETTINGS, Survey, list_files, survey
 from vagal.link import Adapter, Watched, watch
@@ -54,17 +54,7 @@ def examine(
         tell(
             f"Stopping the board on {port} for its self-test. Keep electrodes off while USB is in."
         )
-        with Repl(port) as repl:
-            found = survey(repl)
-            if (
-                device
-                and device.casefold().startswith("vagal-")
-                and device.casefold() != found.name
-            ):
-                raise InputError(
-                    f"The board on {port} is {found.name}; for {device}, add --no-usb."
-                )
-            checks = _check_over_usb(repl, found)
+        found, checks = _examine_over_usb(port, device)
         device = found.name
     else:
         advice = "For these, take the electrodes off, plug the board in and run this again."
@@ -118,6 +108,21 @@ def examine_virtual(source: Input, *, seconds: float, faults: Faults | None = No
 def _require_duration(seconds: float) -> None:
     if not 5 <= seconds <= LONGEST_S:
         raise InputError(f"--seconds must be from 5 to {LONGEST_S}, not {seconds:g}.")
+
+
+def _examine_over_usb(port: str, device: str | None) -> tuple[Survey, list[Check]]:
+    try:
+        with Repl(port) as repl:
+            found = survey(repl)
+            if device and device.casefold() != found.name:
+                raise InputError(
+                    f"The board on {port} is {found.name}; for {device}, add --no-usb."
+                )
+            return found, _check_over_usb(repl, found)
+    except NoReplError as error:
+        raise DeviceError(
+            f"{error} Run `vagal flash`, or if that is no board, add --no-usb."
+        ) from None
 
 
 def _check_over_usb(repl: Repl, found: Survey) -> list[Check]:

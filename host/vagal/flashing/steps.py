@@ -25,6 +25,7 @@ from vagal.flashing.survey import SETTINGS, Survey, survey
 from vagal.link import secrets
 
 _SECRET_BYTES = 32
+_SILENT = "MicroPython does not answer on {} (if the board has vagal, try its safe mode)."
 _FIRST_START_S = 6.0  # MicroPython formats the flash, and Ctrl-C would leave that half done
 _TRIAL_S = 6.0  # the firmware waits 1 s for the button, then loads and starts the radio
 
@@ -81,15 +82,7 @@ def flash(request: Request, dialogue: Dialogue) -> str:
     dialogue.tell(f"Looking for MicroPython on {port}. Keep electrodes off while USB is in.")
     found = None
     try:
-        repl = Repl(port)
-    except NoReplError:
-        if image is None:
-            raise DeviceError(
-                f"MicroPython does not answer on {port}. "
-                + images.download_advice(images.detect_chip(port))
-            ) from None
-    else:
-        with repl:
+        with Repl(port) as repl:
             found = survey(repl)
             dialogue.tell(
                 f"Found {found.name}: {found.chip.name}, MicroPython {found.micropython}."
@@ -102,8 +95,13 @@ def flash(request: Request, dialogue: Dialogue) -> str:
                 if image:
                     dialogue.tell("That one will do, so the image is not written; --erase would.")
                 return _install(repl, found, found.settings, files, request, dialogue)
-        if image is None:
-            raise DeviceError(f"{found.unfit} {images.download_advice(found.chip)}")
+    except NoReplError:
+        if found:  # it answered at first, so this is no reason to erase
+            raise
+    if image is None:
+        why = found.unfit if found else _SILENT.format(port)
+        chip = found.chip if found else images.detect_chip(port)
+        raise DeviceError(f"{why} {images.download_advice(chip)}")
 
     stored = found.settings if found else None
     choose_settings(image.chip, request.settings, None if request.defaults else stored)
@@ -134,7 +132,7 @@ def _image_and_chip(request: Request) -> tuple[images.Image | None, Chip | None]
 
 
 def _erasing_question(port: str, image: images.Image, found: Survey | None) -> str:
-    facts = [f"MicroPython does not answer on {port}."]
+    facts = [_SILENT.format(port)]
     if found:
         facts = [found.unfit] if found.unfit else []
         if found.journal_pages:

@@ -8,7 +8,7 @@ from typing import Any
 
 from vagal.flashing.build import LEAST_MICROPYTHON, MAIN, MPY_VERSION, PACKAGES
 from vagal.flashing.chips import Chip, chip_described
-from vagal.flashing.repl import Repl
+from vagal.flashing.repl import NoReplError, ProgramError, Repl
 from vagal.link.secrets import board_name
 
 SETTINGS = "settings.json"
@@ -24,8 +24,8 @@ def entries(folder):
 def digest(name):
     total = hashlib.sha256()
     with open(name, 'rb') as file:
-        while piece := file.read(512):
-            total.update(piece)
+        for _ in range(0, os.stat(name)[6], 512):
+            total.update(file.read(512))
     return os.stat(name)[6], binascii.hexlify(total.digest()).decode()
 def walk(folder, found):
     for entry in entries(folder):
@@ -80,7 +80,10 @@ class Listing:
 
 
 def survey(repl: Repl) -> Survey:
-    repl.run(_HELPERS)
+    try:
+        repl.run(_HELPERS)
+    except ProgramError:  # CircuitPython answers too, but has no `machine`
+        raise NoReplError(f"The Python on {repl.port} is not MicroPython.") from None
     description = repl.value("getattr(sys.implementation, '_machine', None) or os.uname().machine")
     chip = chip_described(description)
     version = repl.value("tuple(sys.implementation.version)[:3]")

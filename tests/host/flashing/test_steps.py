@@ -259,6 +259,13 @@ def test_a_blank_board_with_no_image_is_told_which_to_fetch(cli, plug_in, files)
     assert not board.bootloader.erased
 
 
+def test_another_python_counts_as_none(cli, plug_in, files, tmp_path):
+    board = plug_in()
+    board.tamper = lambda data: data.replace(b"hashlib, machine", b"hashlib, missing")
+    done = cli("flash", "--image", make_image(tmp_path / "a.bin"))
+    assert (done.code, "Erase everything" in done.err) == (2, True), done.err
+
+
 def test_an_image_for_another_chip_erases_nothing(cli, plug_in, files, tmp_path):
     board = plug_in(chip="esp32c3", micropython=None)
     done = cli("flash", "--image", make_image(tmp_path / "a.bin", "esp32"), "--yes")
