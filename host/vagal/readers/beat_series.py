@@ -93,7 +93,7 @@ def _gaps_by_stamps(rr_s: Floats, stamps_s: Floats, broken: Bools, keep_offset: 
     restarts = steps < -_RESTART_S
     lag_s = lag_s - np.cumsum(np.concatenate([[0.0], np.diff(lag_s) * restarts]))
 
-    ticks = np.count_nonzero(steps) + 1
+    ticks = int(np.count_nonzero(steps)) + 1
     floor_s = floor_ahead(lag_s, max(16, 3 * len(at) // ticks))
     jitter_s = float(np.quantile(lag_s - floor_s, 0.95))
     typical_s = float(np.median(rr_s))
@@ -102,12 +102,15 @@ def _gaps_by_stamps(rr_s: Floats, stamps_s: Floats, broken: Bools, keep_offset: 
 
     gap_s = np.zeros(len(rr_s))
     edges = [0, *(np.flatnonzero(is_gap) + 1), len(at)]
-    near = max(10, len(at) // ticks)
+    near = max(10 if jitter_s < 0.3 else 40, len(at) // ticks)
     for (before, edge), (_, after) in pairwise(pairwise(edges)):
         rise = np.median(lag_s[edge:after][:near]) - np.median(lag_s[before:edge][-near:])
         gap_s[at[edge]] = rise if rise > _SHORTEST_INTERVAL_S else typical_s
     drift_s = float(np.diff(lag_s)[~is_gap].sum())
     slack_s = 2.0 + min(2 * jitter_s, 2 * float(np.quantile(steps, 0.999, method="higher")))
+    # Rows on an even clock are a log of the latest interval, and have no gaps to excuse them.
+    if len(steps) > 9 and np.ptp(steps) < 0.01 * steps[0]:
+        drift_s = float(lag_s[-1] - lag_s[0])
     if abs(drift_s) > 0.06 * rr_s.sum() + slack_s:
         raise StampsDisagreeError(
             f"Its intervals add up to {rr_s.sum():.0f} s where their stamps span "

@@ -65,7 +65,7 @@ def fit_clock(stamps: Samples, unit_s: float) -> Clock:
     gaps, restarts, jitter_s = [], [], 0.0
     for rows, time_s in _ticks_by_chunk(stamps, 0, len(stamps), origin, unit_s):
         back = np.flatnonzero(np.diff(time_s) < -_RESTART_S) + 1
-        restarts += (rows[back - 1] + 1).tolist()
+        restarts += (rows[back - 1] + 1).astype(int).tolist()
         for part in np.split(np.arange(len(rows)), back):
             found, part_jitter_s = _find_gaps(rows[part], time_s[part])
             gaps += found
@@ -97,10 +97,17 @@ def _ticks_by_chunk(
         yield (rows[~garbled] + first).astype(np.float64), time_s[~garbled]
 
 
-def _resolution_s(steps: Floats) -> float:
+def _resolution_s(steps: Floats, usual: float) -> float:
+    """How much a step can be off by rounding alone."""
+    near = steps[(steps > 0) & (steps < 3 * usual)][:20_000]
     for resolution in (1.0, 0.1, 0.01, 0.001, 0.0001):
-        if np.all(np.abs(steps / resolution - np.round(steps / resolution)) < 0.01):
-            return resolution
+        units = near / resolution
+        if np.all((np.abs(units - np.round(units)) < 0.01) & (units > 0.5)):
+            # Rounding makes long steps often, or like clockwork; a few at random are lost samples.
+            spacing = np.diff(np.flatnonzero(near > usual + resolution / 2))
+            is_clockwork = len(spacing) > 5 and spacing.std() < 0.2 * spacing.mean()
+            is_often = np.mean(np.abs(near - usual) > resolution / 2) > 0.005
+            return resolution if is_often or is_clockwork else 0.0
     return 0.0
 
 
@@ -110,8 +117,7 @@ def _find_gaps(rows: Floats, time_s: Floats) -> tuple[list[int], float]:
     if not np.any(steps > 0):
         return [], 0.0
     usual = float(np.median(steps[steps > 0]))
-    resolution = _resolution_s(steps[:5000] if usual > 0.01 else steps[:5000][steps[:5000] < 0.01])
-    resolution = min(resolution, usual)
+    resolution = _resolution_s(steps, usual)
     # The step in which most time passes: the usual one, unless rows come in bursts.
     short = np.sort(steps[(steps > 0) & (steps <= max(2.0, 2 * usual))])
     burst = float(short[np.searchsorted(np.cumsum(short), short.sum() / 2)])
@@ -126,7 +132,6 @@ def _find_gaps(rows: Floats, time_s: Floats) -> tuple[list[int], float]:
         return [], 0.0
     lag_s = time_s - rows * period_s
     floor_s = floor_ahead(lag_s, max(8, round(min(2.0 / (period_s * np.mean(counts)), 4096))))
-    # Where stamps repeat, the last tick before a break or the end is cut short.
     jitter_s = float(np.quantile(lag_s - floor_s, 0.95))
     least_s = 0.5 * period_s + 1.5 * jitter_s + (0.0 if steady else 0.05)
     is_gap = (np.diff(floor_s) > least_s) & (steps > 1.5 * (usual if steady else burst))
@@ -167,6 +172,13 @@ def _rate(knots: list[tuple[Floats, Floats]], period_s: float, jitter_s: float) 
     return 1 / slope
 
 
+def _to_the_ends(rows: Floats, lag: Floats, first: int, last: int) -> tuple[Floats, Floats]:
+    """Knots lie in the middle of their stretches; continue the outer slopes to a run's ends."""
+    slopes = np.diff(lag) / np.maximum(np.diff(rows), 1)
+    before, after = lag[0] - slopes[0] * (rows[0] - first), lag[-1] + slopes[-1] * (last - rows[-1])
+    return np.r_[first, rows, last], np.r_[before, lag, after]
+
+
 def _lay_out(
     edges: list[int],
     knots: list[tuple[Floats, Floats]],
@@ -183,6 +195,8 @@ def _lay_out(
             continue
         lag = time_s * fs_hz - (rows - start)
         uneven = np.ptp(lag) / fs_hz > 0.02 + 2 / fs_hz + jitter_s
+        if uneven:
+            rows, lag = _to_the_ends(rows, lag, start, stop - 1)
         first_lag = float(lag[0] if uneven else lag.mean())
         if shift is None or start in restarts:
             shift, first = free - first_lag, free
@@ -193,10 +207,7 @@ def _lay_out(
         run = Run.even(start, stop - start, first)
         if uneven:
             wander_s = max(wander_s, float(np.ptp(lag)) / fs_hz)
-            inner = (rows > start) & (rows < stop - 1)
-            at = np.concatenate([[start], rows[inner], [stop - 1]])
-            samples = first + at - start + np.interp(at, rows, lag) - first_lag
-            run = Run(at, np.maximum.accumulate(samples))
+            run = Run(rows, np.maximum.accumulate(rows - start + (lag - first_lag) + first))
         runs.append(run)
         free = int(run.samples[-1]) + 1
         check_duration(free / fs_hz)

@@ -80,7 +80,7 @@ def read_edf(path: Path, options: Options) -> Input:
         scales = {at: scale(file.signals[at]) for at in ordinary if file.counts[at]}
     onsets_s, annotations = _annotations(file)
     first_s = float(onsets_s[0]) if len(onsets_s) and scales else 0.0
-    annotations = sorted((onset_s - first_s, *rest) for onset_s, *rest in annotations)
+    annotations = sorted((at_s - first_s, span_s, text) for at_s, span_s, text in annotations)
     version = re.search(r"vagal-edf-(\d+)", file.main[88:168])
     if version and version[0] != EQUIPMENT:
         raise InputError("It was written by a newer vagal; upgrade to read it.")

@@ -8,13 +8,14 @@ from vagal.readers.channels import words
 
 _INTERVAL = (
     r"^(?!.*\b(resp\w*|breath\w*|qt|pr|time ?stamp|diff\w*|mean|sd)\b)"
-    r".*(\b(r ?r|n ?n|ibi|ppi|pp|jj)(i|s|ms|intervals?|interval+[eo]s?)?\b|inter ?beat|beat to beat)"
+    r".*(\b(r ?r|n ?n|ibi|pp|jj)(i|s|ms|interval+[eos]*)?\b|inter ?beat|beat to beat)"
     r"|^((beat|pulse|heart ?beat) )?(interval+[eso]*|intervalos|duration|period)( m?s(ec)?)?$"
     r"|^(rr|r r|心拍|拍動)(間隔|间期|间隔| ?간격)|^интервал"
 )
 _CLOCK = (
     r"time|zeit|temp[os]\b|tiempo|heure|tijd|\btid\b|czas|aika|врем|[時时][間间刻]|日時|시간|시각"
-    r"|elapsed|since start|^(t|ts|date|epoch|clock)\b|^(milli|micro)(s|sec\w*)$|^(m?s|m?secs?|seconds?|min)$"
+    r"|elapsed|since start|^(t|ts|date|epoch|clock)\b"
+    r"|^(milli|micro)(s|sec\w*)$|^(m?s|m?secs?|seconds?|min)$"
 )
 _COUNTER = (
     r"^(no|nr|n|i|id|idx|index|row|count(er)?|seq|nseq|number|unnamed 0|番号|序号"

@@ -20,7 +20,7 @@ from vagal.errors import InputError
 from vagal.readers import headings, shapes
 from vagal.readers.cells import bare
 from vagal.readers.channels import with_channels
-from vagal.readers.layout import find_layout, is_blank, split
+from vagal.readers.layout import find_layout, split
 from vagal.readers.lazy import Run, damaged, placed
 from vagal.readers.options import Options, check_duration, check_rate
 from vagal.readers.stamps import parse_datetime
@@ -78,14 +78,16 @@ def read_labchart(text: Text, options: Options) -> Input | None:
         if (setting := _SETTING.match(line)) and row < len(table):
             values = [bare(cell) for cell in split(setting[3].rstrip(" \t;,"), setting[2] or "\t")]
             blocks.setdefault(row, {})[setting[1].lower()] = values
-    first = blocks[0]
+    first = blocks.get(0, {})
+    if "interval" not in first:
+        raise InputError("Its LabChart header does not stand above its first rows.")
     titles = first.get("channeltitle")
     if any(block.get("channeltitle", titles) != titles for block in blocks.values()):
         raise InputError("Its blocks have different channels; export them one at a time.")
 
     starts = [row for row, block in blocks.items() if "interval" in block]
     periods_s = [_labchart_period_s(blocks[row]["interval"]) for row in starts]
-    period_s = min(periods_s, default=np.inf)
+    period_s = min(periods_s)
     runs: list[Run] = []
     for (start, stop), own_s in zip(pairwise([*starts, len(table)]), periods_s, strict=True):
         free = int(runs[-1].samples[-1]) + 1 if runs else 0
@@ -99,7 +101,9 @@ def read_labchart(text: Text, options: Options) -> Input | None:
     )
     # Time and date columns are optional, and stand first.
     columns = [column for column in table.columns if not column.is_stamp]
-    has_time = len(columns) > len(titles) if titles else _rises(columns[:-1], starts)
+    has_time = len(columns) > 1 and (
+        len(columns) > len(titles or columns) or _is_time(columns[0], runs[0])
+    )
     columns = columns[has_time:][: len(titles) if titles else None]
     labels = [
         (title, _labchart_unit(first, at)) for at, title in enumerate(titles or [""] * len(columns))
@@ -107,9 +111,9 @@ def read_labchart(text: Text, options: Options) -> Input | None:
     return _assemble(source, table, columns, labels, round(1 / period_s, 6), options, runs)
 
 
-def _rises(columns: Sequence[Column], starts: list[int]) -> bool:
-    first_block = slice(starts[1] if len(starts) > 1 else None)
-    return bool(columns) and shapes.is_rising(columns[0].first_values()[first_block])
+def _is_time(column: Column, first_block: Run) -> bool:
+    values = column.first_values()[: int(first_block.rows[-1]) + 1]
+    return shapes.is_rising(values) and bool(np.mean(np.diff(values) > 0) > 0.5)
 
 
 def _labchart_period_s(cells: list[str]) -> float:
@@ -143,18 +147,18 @@ def read_acqknowledge_text(text: Text, options: Options) -> Input | None:
     period_s = _decimal(period[1]) * (headings.stated_unit_s("", period[2]) or 1e-6)
     end = at + 2 + 2 * int(count[1])
     labels = list(zip(head[at + 2 : end : 2], head[at + 3 : end : 2], strict=False))
-    # Then come the channel numbers, and each channel's count of samples.
-    while end < len(head) and is_blank(head[end]):
-        end += 1
-    if re.search(r"\bch\d", "".join(head[end : end + 1]), re.I):
-        counts = "".join(head[end + 1 : end + 2])
-        end += 2 if re.fullmatch(r'([1-9]\d+( samples)?[\t;," ]*)+', counts[:9999], re.I) else 1
-    table = read_table(text, find_layout(text.head, skip=end))
+    layout = find_layout(text.head, skip=end)
+    table = read_table(text, layout)
     recorded = (line[13:] for line in head[:at] if line.lower().startswith("recording on:"))
     source = Input(format="AcqKnowledge text", started=parse_datetime(next(recorded, "")))
     columns = table.columns[len(table.columns) > len(labels) :]
     fs_hz = round(1 / period_s, 6) if period_s else np.inf
-    return _assemble(source, table, columns, labels, fs_hz, options)
+    # Below the channel numbers stands each channel's count of samples, with no time before it.
+    first = np.concatenate([column.values[:1] for column in table.columns])
+    is_counts = np.isnan(first[0]) or np.all((first % 1 == 0) & (first > 1) | np.isnan(first))
+    skip = int(any(layout.names) and is_counts and len(table) > 1)
+    runs = [Run.even(skip, len(table) - skip, 0)]
+    return _assemble(source, table, columns, labels, fs_hz, options, runs)
 
 
 def read_opensignals(text: Text, options: Options) -> Input | None:

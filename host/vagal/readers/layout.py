@@ -54,8 +54,21 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t,;|"')
 
 
+def join_quoted(lines: list[str], at: int) -> str:
+    """Line `at`, with the rest of a quoted cell that runs on; the lines taken become blank."""
+    if lines[at].count('"') % 2:
+        for end in range(at + 1, min(at + 9, len(lines))):
+            if lines[end].count('"') % 2 and not re.match(r"[-\d.:]+[\t;,]", lines[end]):
+                lines[at : end + 1] = [" ".join(lines[at : end + 1])] + [""] * (end - at)
+                break
+    return lines[at]
+
+
 def find_layout(head: list[str], *, separator: str | None = None, skip: int = 0) -> Layout:
     """`skip` lines are known not to be part of the table."""
+    head = head.copy()
+    for at in range(skip, len(head)):
+        join_quoted(head, at)
     filled = [at for at in range(skip, len(head)) if not is_blank(head[at])]
     lines = [at for at in filled if not ASIDE.match(head[at])]
     body = [head[at] for at in lines if re.search(r"\d", head[at])]
@@ -88,6 +101,11 @@ def find_layout(head: list[str], *, separator: str | None = None, skip: int = 0)
     if top == 0 or (top > 1 and is_row(lines[top - 2]) and re.search(r"\d", head[lines[top - 1]])):
         top = next(n for n in range(start + 1) if is_row(lines[n]))
     above = [at for at in filled if at < lines[top]]
+    # A lone line set off by a blank one is a title, unless all lines are set off so.
+    spacing = [b - a for a, b in pairwise([*above[-1:], *lines[top : top + 2]])]
+    is_lone = sum(kind != "text" for kind in kinds) == 1
+    if is_lone and len(spacing) == 2 and spacing[0] > spacing[1]:
+        above = []
     names, units, used = _headings([head[at] for at in above], separator, kinds)
     if not any(names) and not is_row(lines[top]):
         top = start
@@ -96,7 +114,7 @@ def find_layout(head: list[str], *, separator: str | None = None, skip: int = 0)
 
 
 def _separator(body: list[str], lines: list[str]) -> str:
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in body]
+    unquoted = [re.sub(r'"[^"]*"', "q", line) for line in body]
 
     def usual(pattern: str) -> bool:
         return sum(bool(re.search(pattern, line)) for line in unquoted) > len(unquoted) / 2
@@ -184,19 +202,32 @@ def _headings(
         if len(cells) < needed or too_many or re.match(r'\s*"?(```|\w+=)', line):
             break
         cells = (cells + nothing)[:width]
-        used += 1
         if all(not cell or _UNIT.fullmatch(cell) for cell in cells):
+            used += 1
             units = units if any(units) else [cell.strip("()[]") for cell in cells]
             continue
+        if _is_title(cells, kinds):
+            break
+        used += 1
         named = [split_unit(cell) for cell in cells]
         units = [own or below for (_, own), below in zip(named, units, strict=True)]
         return [name for name, _ in named], units, used
     return nothing, units, used
 
 
+def _is_title(cells: list[str], kinds: list[Kind]) -> bool:
+    """A title that a spreadsheet padded to the table's width, a sentence, or a spoilt row."""
+    typed = [cell for cell, kind in zip(cells, kinds, strict=True) if kind != "text"]
+    if len(cells) > 1 and cells[0] and not any(cells[1:]):
+        return len(typed) > 1 or len(cells[0].split()) > 4
+    if len(cells) == 1:
+        return len(re.split(r"[ ,;]+", cells[0])) > 4 or bool(re.search(r"[:=] ?\S", cells[0]))
+    return any(is_stamp(cell) or (is_number(cell) and len(cell) > 2) for cell in typed)
+
+
 def split_unit(heading: str) -> tuple[str, str]:
     """'RR (ms)' as 'RR' and 'ms'. A heading such as 'rr_ms' stays whole, and gives its unit too."""
-    if match := re.fullmatch(r"(.*?\S) ?(?:[(\[]([^()\[\]]+)[)\]]|/ ?(\w+))", heading[:200]):
+    if match := re.fullmatch(r"(.*?\S)[ _]?(?:[(\[]([^()\[\]]+)[)\]]|/ ?(\w+))", heading[:200]):
         unit = (match[2] or match[3]).strip()
         if _UNIT.fullmatch(unit):
             return match[1], unit

@@ -22,7 +22,8 @@ def is_counter(values: Floats) -> bool:
 
 def is_rising(values: Floats) -> bool:
     steps = np.diff(values)
-    return len(values) > 2 and steps.max() > 0 and np.sum(steps < 0) <= 0.02 * np.sum(steps > 0)
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return len(values) > 2 and rises > 0 and falls <= 0.02 * rises
 
 
 def _is_whole(values: Floats) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from vagal.data import Floats
 from vagal.errors import InputError
 from vagal.readers import cells
-from vagal.readers.layout import ASIDE, BLANKS, LONE, Layout, is_blank, split
+from vagal.readers.layout import ASIDE, BLANKS, LONE, Layout, is_blank, join_quoted, split
 from vagal.readers.lazy import Slices, Spool
 from vagal.readers.options import check_samples
 from vagal.readers.stamps import StampParser
@@ -176,9 +176,10 @@ class _RowParser:
         most = len(self.layout.kinds) + 8
         for number, line in enumerate(lines, first_number + 1):
             if '"' in line:
-                line = self._without_line_breaks(line, lines, number - first_number)
+                line = join_quoted(lines, number - first_number - 1)
             if not line[:1].isdigit():
-                if is_blank(line):
+                # In a single column, "" among unquoted numbers is how pandas writes NaN.
+                if is_blank(line) and not (line == '""' and rows and '"' not in rows[0][0]):
                     continue
                 if ASIDE.match(line) or self._repeats_headings(line):
                     if len(self.asides) < _MAX_NOTES:
@@ -190,17 +191,6 @@ class _RowParser:
             rows.append(row[:most])
             numbers.append(number)
         return rows, numbers
-
-    @staticmethod
-    def _without_line_breaks(line: str, lines: list[str], following: int) -> str:
-        """Join a quoted cell that runs over a few lines, and blank the lines that were taken."""
-        if line.count('"') % 2:
-            for end in range(following, min(following + 8, len(lines))):
-                if lines[end].count('"') % 2 and not re.match(r"[-\d.:]+[\t;,]", lines[end]):
-                    line = " ".join([line, *lines[following : end + 1]])
-                    lines[following : end + 1] = [""] * (end + 1 - following)
-                    break
-        return line
 
     def _repeats_headings(self, line: str) -> bool:
         first = self.layout.names[0]
@@ -219,7 +209,7 @@ class _RowParser:
                 column.decimal_mark = cells.decimal_mark(_telling(texts))
                 column.unit = column.unit or cells.unit_in(texts)
             values = cells.to_numbers(texts, column.decimal_mark)
-        for row in np.flatnonzero(np.isnan(values)):
+        for row in np.flatnonzero(np.isnan(values)).tolist():
             if texts[row] and not cells.is_missing(texts[row]):
                 column.unreadable += 1
                 found = f"line {numbers[row]} has {cells.bare(texts[row])[:40]!r}"

@@ -75,8 +75,10 @@ def _clock_column(columns: Sequence[Column], options: Options) -> Column | None:
     rising = [column for column in columns if shapes.is_rising(column.first_values())]
     named = [column for column in columns if _is_clock(column)]
     lone = len(columns) == 1 and options.channel is None
+    if lone and columns[0].heading.casefold() == "time_s":
+        return columns[0]
     if lone and not columns[0].is_stamp and columns[0] not in rising:
-        return None  # "ms" over a list of intervals
+        return None  # "Time (ms)" over a list of intervals
 
     def unevenness(column: Column) -> tuple[bool, float]:
         steps = np.diff(column.first_values())
@@ -85,10 +87,20 @@ def _clock_column(columns: Sequence[Column], options: Options) -> Column | None:
 
     if named:
         return min([column for column in named if column in rising] or named, key=unevenness)
-    unnamed = [c for c in rising if not c.heading and not shapes.is_counter(c.first_values())]
+    unnamed = [
+        column
+        for column in rising
+        if not (column.heading and (column.number > 1 or _says_what_it_is(column)))
+        and not shapes.is_counter(column.first_values())
+    ]
     if unnamed and not lone:
         return unnamed[0]
     return None
+
+
+def _says_what_it_is(column: Column) -> bool:
+    tests = (heart_rank, headings.names_interval, headings.names_counter, headings.names_peak)
+    return any(test(column.heading) for test in tests)
 
 
 def _decide(
@@ -117,10 +129,10 @@ def _decide(
         return _interval_unit(intervals[0]), intervals[0]
     if clock and (timed := _intervals_by_clock(candidates, clock)):
         return timed
-    if clock and not candidates:
+    if clock and not candidates and (has_rate or not is_fast):
         return _beat_time_unit(clock, has_rate), clock
     if not candidates:
-        raise InputError("Its columns only count rows.")
+        raise InputError("It holds only times or row numbers, and no signal beside them.")
     if named_signal or is_fast:
         return "signal", chosen
     if clock and not has_rate:
@@ -130,7 +142,7 @@ def _decide(
         values = column.first_values()
         if headings.names_peak(column.heading) and shapes.is_rising(values):
             return _beat_time_unit(column, has_rate), column
-        if not has_rate:
+        if not has_rate and not headings.names_clock(column.heading):
             _refuse_other_measures([column], table)
         return shapes.guess_holds(values, has_rate=has_rate), column
     return "signal", chosen
@@ -178,7 +190,12 @@ def _intervals_by_clock(columns: list[Column], clock: Column) -> tuple[Holds, Co
     for column in columns:
         values = column.first_values()
         unit = shapes.interval_unit(values)
-        if unit is None or heart_rank(column.heading, column.unit):
+        if (
+            unit is None
+            or heart_rank(column.heading, column.unit)
+            or np.all(values % 1 == 0)
+            and unit == "rr_s"
+        ):
             continue
         typical_s = float(np.median(values)) / (1000 if unit == "rr_ms" else 1)
         stated_s = 1.0 if clock.is_stamp else headings.stated_unit_s(clock.heading, clock.unit)
@@ -291,7 +308,7 @@ def _read_signals(
     source = replace(
         source,
         choices=tuple(choices),
-        started=clock_column and started_by(clock_column, table),
+        started=started_by(clock_column, table) if clock_column else None,
         block_starts_s=tuple(clock.restarts_s) if clock else (),
         comments=tuple(
             Comment(clock.time_s(row) if clock else row / fs_hz, text) for row, text in table.notes

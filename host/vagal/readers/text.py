@@ -82,8 +82,10 @@ def _unicode_encoding(start: bytes) -> str | None:
         if high.count(0) > 0.7 * len(high) and low.count(0) < 0.1 * len(low):
             return encoding
     text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(start)
-    stray = len(re.findall("[\udc80-\udcff]", text))
-    return "utf-8" if 2 * stray <= len(re.findall("[^\x00-\x7f]", text)) else None
+    # A stray byte does not spoil UTF-8, if most lines with other letters are sound.
+    foreign = [line for line in text.splitlines() if not line.isascii()]
+    spoilt = sum(bool(re.search("[\udc80-\udcff]", line)) for line in foreign)
+    return "utf-8" if 2 * spoilt <= len(foreign) else None
 
 
 def _code_page(start: bytes) -> str:

@@ -30,6 +30,9 @@ _NO_INPUTS = {
     r"kubios hrv.{0,40}results|^hrv analysis results": (
         "It is a Kubios report, which is a result; give the file that was analysed."
     ),
+    r"^(?=.*mean.(nn|rr))(?=.*sdnn)(?=.*rmssd)(?!.*\d\.\d)": (
+        "It is a table of HRV results; give the file that was analysed."
+    ),
     r"\A\s*<(\?xml|!doctype|html)": "It is an XML or HTML page, which vagal does not read.",
 }
 # What a table is called, by its headings or the lines above them.
@@ -53,6 +56,8 @@ def read_text(text: Text, options: Options, format_name: str = "table") -> Input
             return source
     titles = (title for pattern, title in _TITLES.items() if re.search(pattern, opening, re.M))
     table = read_table(text, find_layout(text.head))
+    if skipped := sum(not is_blank(line) for line in table.preamble):
+        table.choices.append(f"Lines above the table are skipped: {skipped}.")
     return interpret(table, options, next(titles, format_name))
 
 

@@ -88,13 +88,14 @@ def read_polar_hrm(text: Text, options: Options) -> Input | None:
 
 def read_empatica(text: Text, options: Options) -> Input | None:
     """Both IBI.csv and BVP.csv start with the session's Unix time."""
-    filled = [at for at, line in enumerate(text.head[:12]) if not is_blank(line)]
-    start = r'"?(1\d{9})(?:[.,]\d+)?"?([\t;, "]+ibi)?[\t;, "]*'
-    found = [(at, m) for at in filled[:4] if (m := re.fullmatch(start, text.head[at], re.I))]
-    if not found:
+    start = r'"?(1[\d., ]{9,24}|1[.,]\d+e\+?0?9)"?([\t;, "]+ibi)?[\t;, "]*'
+    found = [(at, re.fullmatch(start, line, re.I)) for at, line in enumerate(text.head[:8])]
+    at, first = next(((at, match) for at, match in found if match), (0, None))
+    times = [to_number(first[1].rstrip(", "), mark) for mark in ".,"] if first else []
+    start_s = next((time_s for time_s in times if 1e9 < time_s < 2e9), None)
+    if not first or not start_s:
         return None
-    at, first = found[0]
-    started = datetime.fromtimestamp(int(first[1]), UTC)
+    started = datetime.fromtimestamp(start_s, UTC)
     if first[2]:
         table = read_table(text, find_layout(text.head, skip=at + 1))
         if len(table.columns) != 2:
@@ -109,7 +110,7 @@ def read_empatica(text: Text, options: Options) -> Input | None:
             choices=(*table.choices, *interval.remarks(), *series.choices),
         )
     rate = "".join(text.head[at + 1 : at + 2]).replace(",", ".")
-    if not is_number(rate) or to_number(rate, ".") > 1000:
+    if to_number(rate, ".") not in (1, 4, 32, 64):
         return None
     if to_number(rate, ".") != 64:
         raise InputError("Of an Empatica session, only IBI.csv and BVP.csv hold heartbeats.")

@@ -37,7 +37,8 @@ def _search(folder: Path) -> Iterator[Path]:
         folders[:] = sorted(
             name
             for name in folders
-            if not name.startswith(".") and not Path(root, name, DONE_FOLDER).exists()
+            if not re.search(r"^\.|-report(-\d+)?-data$", name)
+            and not Path(root, name, DONE_FOLDER).exists()
         )
         for path in (Path(root, name) for name in sorted(names) if not _NO_RECORDING.match(name)):
             if path.suffix[1:].lower() in _SUFFIXES or _is_our_json(path):

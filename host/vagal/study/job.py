@@ -40,7 +40,7 @@ class Job:
         with suppress(OSError):
             files = files_of(self.path)
             beside = [f"{self.path}-wal", f"{self.path}.edits.json"]
-            beside += [self.path.parent / f"{self.path.stem}.edits.json"]
+            beside += [str(self.path.parent / f"{self.path.stem}.edits.json")]
             files += [path for path in map(Path, beside) if path.is_file() and path.stat().st_size]
             return [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
         return []

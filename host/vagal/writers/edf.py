@@ -55,7 +55,7 @@ def write_edf(source: Input, path: Path) -> None:
         ]
     # Onsets count from the whole second in the header.
     offset_s = Decimal(source.started.microsecond if source.started else 0) / 10**6
-    lists = [_timed_list(a + float(offset_s), *rest) for a, *rest in sorted(annotations)]
+    lists = [_timed_list(a[0] + float(offset_s), a[1], a[2]) for a in sorted(annotations)]
     notes = _share_out(lists, records)
     note_bytes = 2 * math.ceil((_TIMEKEEPING_BYTES + max(map(len, notes))) / 2)
     fields.append(_annotation_fields(note_bytes // 2))

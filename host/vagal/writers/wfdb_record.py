@@ -84,10 +84,9 @@ def _write_signals(signals: list[Signal], path: Path, name: str) -> list[str]:
             file.write(frames.tobytes())
     checksums = sums.astype(np.int16).tolist()
     return [
-        f"{name} 16 {gain:.9g}({baseline})/{signal.unit or 'NU'} 16 0 {first} {checksum} 0 {signal.name}"
-        for signal, (gain, baseline), first, checksum in zip(
-            signals, scales, firsts[0], checksums, strict=True
-        )
+        f"{name} 16 {gain:.9g}({baseline})/{signal.unit or 'NU'} 16 0 {firsts[0][at]} "
+        f"{checksums[at]} 0 {signal.name}"
+        for at, (signal, (gain, baseline)) in enumerate(zip(signals, scales, strict=True))
     ]
 
 
