@@ -66,6 +66,10 @@ def piezo():
         ]
         figure = f"{len(pairs) - len(missed)} of {len(pairs)}; missed: {'; '.join(missed)}"
         yield f"piezo, still windows, {what} within {limit}", figure, target
+    counted = np.array([given.counted_breaths_per_min(name, at_s) for name, at_s, _, _ in pairs])
+    labelled, ours = (np.abs([pair[k] for pair in pairs] - counted) <= 2 for k in (2, 3))
+    figure = f"device {ours.sum()}, labels {labelled.sum()} of {len(pairs)}"
+    yield "the same, within 2 of the breaths counted in the waveform", figure, ""
 
 
 def without_truth(plots=None):

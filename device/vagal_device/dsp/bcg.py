@@ -82,7 +82,7 @@ class BcgDetector(Detector):
                 continue
             stale = tracker.seed_peak > 4 * signal.peak and not tracker.locked
             # Each has a trial, which credit prolongs.
-            trial = 160 if signal.settled else 80 + 2 * tracker.credit
+            trial = 160 if signal.settled else 95 + 2 * tracker.credit
             if not tracker.age or stale or tracker.age > trial:
                 tracker.seed(signal)
                 self.seed_wait = 50 if signal.settled else 12
@@ -185,10 +185,10 @@ class BcgDetector(Detector):
                 self.quiet_blocks = min(self.quiet_blocks, 150)
         faint = signal.peak * 4 < height
         self.faint_blocks = min(self.faint_blocks + 1, _LONG_AGO) if faint else 0
-        if signal.slow_size * 4 > signal.band_size:
-            self.has_slow_wave = True
-        elif signal.slow_size * 6 < signal.band_size:
-            self.has_slow_wave = False
+        if signal.calm_blocks >= 65:
+            self.has_slow_wave = (
+                signal.slow_size * (8 if self.has_slow_wave else 5) > signal.band_size
+            )
 
         if moving:
             self.presence = records.PRESENCE_MOVING
@@ -197,13 +197,12 @@ class BcgDetector(Detector):
         elif self.presence == records.PRESENCE_EMPTY:
             pass
         elif known and self.faint_blocks < 80:
-            self.presence = records.PRESENCE_STILL
+            self.presence = records.PRESENCE_STILL if since < 300 else records.PRESENCE_UNKNOWN
         elif (self.quiet_blocks >= 200 and signal.slow_size * 3 <= signal.band_size * 2) or (
             self.faint_blocks >= (80 if signal.peak * 8 < height else 150)
         ):
             self.presence = records.PRESENCE_EMPTY
             self.beat_blocks = _LONG_AGO
-            self.occupant_height = 0
             for k in range(SHAPE_TAPS):
                 self.shape[k] = 0
         elif not known:

@@ -114,7 +114,7 @@ class Conditioner:
         self.drift += ((x << 4) - self.drift) >> 4
         self.slow += ((x << 4) - self.drift - self.slow) >> 2
         self.slower += (self.slow - self.slower) >> 2
-        if self.calm_blocks >= 20:
+        if self.calm_blocks >= 45:
             self.slow_size += ((abs(self.slower) << 2) - self.slow_size) >> 7
             self.band_size += (band_size * 51 - self.band_size) >> 7
 
@@ -156,11 +156,11 @@ class Conditioner:
             lags[k] += new + e * even[10 - k] - (lags[k] >> forget)
 
     def _solve(self) -> None:
-        """Levinson's recursion. A floor of 1% keeps the weakest bands from being lifted."""
+        """Levinson's recursion. A floor of 2.5% keeps the weakest bands from being lifted."""
         lags = self.lags
         weights = self.weights_q10
         unit = (lags[0] >> 14) + 1
-        error = (lags[0] + lags[0] // 100) // unit + 1  # within 2^14 + 1%
+        error = (lags[0] + lags[0] // 40) // unit + 1  # within 2^15
         for order in range(1, _ORDER + 1):
             rest = (lags[order] // unit) << 10
             for k in range(1, order):

@@ -21,11 +21,12 @@ SHAPE_LEAD = const(6)  # the shape begins earlier than the template, by the whit
 _TAPS = const(32)
 _DECISION_LAG = const(5760)  # 1.8 s
 _RIVAL_REACH = const(960)  # 0.3 s
+_APART = const(800)  # 0.25 s; anything nearer to a beat is its ringing
 _HISTORY = const(16)
 
 _LOCK = const(200)
 _MOST_CREDIT = const(480)
-_LEAST_TYPICAL = const(158)
+_LEAST_TYPICAL = const(150)
 _MACHINE_WANDER = const(7)  # 2.2 ms
 _MACHINE_SWAY_Q10 = const(32)
 
@@ -49,6 +50,7 @@ class Tracker:
         # The last beat: where the template began, and what is known of it.
         self.time = self.interval = self.match = self.amplitude = self.margin = 0
         self.usual_amplitude = self.sway_q10 = 0
+        self.skipped = 0  # how long after it something very like a beat was passed over
         self.linked = self.has_beat = False
 
     def seed(self, signal: Conditioner) -> None:
@@ -114,6 +116,9 @@ class Tracker:
             later = rhythm.successor(steps, now)
             if later != NONE and self._take(signal, place, later):
                 return True
+            since = (rhythm.times[place] - self.time) & TIME_MASK
+            if since > _APART and rhythm.matches[place] > max(self.typical * 13 >> 4, 160):
+                self.skipped = self.skipped or since
         return False
 
     def merit(self, typical: int) -> int:
@@ -180,6 +185,10 @@ class Tracker:
         period = rhythm.period
         clear = min(match, self.match) * 8 > self.typical * 7
         self.linked = 0 < interval < period * 8 // 5 and (cost < ODD_COST or clear)
+        if 0 < self.skipped < interval - _APART:
+            self.linked = False
+            cost += 30
+        self.skipped = 0
         if interval:
             self._follow_rhythm(interval, expected)
         self.time = time
@@ -191,7 +200,7 @@ class Tracker:
         self.sum_match += match << 4
         cost += overlap_cost(interval, evidence(match, self.typical)) if interval else 0
         self.sum_cost += cost << 4
-        floor = max(isqrt(self.chance_q16) * 35 >> 4, 124)
+        floor = max(isqrt(self.chance_q16) * 33 >> 4, 118)
         credit = ((match - floor) * 3 >> 2) - (cost * 2 // 3) + 8 + min(interval, period) // 170
         if match > floor + 32:
             credit += max(match - 208, 0)  # chance seldom comes this close

@@ -7,7 +7,6 @@ on one wave. The firmware uses the same measure of likeness but a different sear
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,8 +34,13 @@ _MACHINE_SWAY = 0.025
 
 _SURE = 0.9
 _WEAKEST_SHARE = 0.55  # of the typical match
+_SKIPPED_SHARE = 0.8
+_APART = 0.25 * RATE_HZ  # anything nearer to a beat is its ringing
 _SAME_BEAT = 0.03 * RATE_HZ
 _SLOW_WAVE_SHARE = 0.25
+_BREATHING_SHARE = 0.4  # a slow wave this strong may be someone whose beats cannot be seen
+_FAINT_SHARE = 0.3  # of the level that the occupant gave
+_LEAST_EMPTY = 3  # windows in a row
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,9 @@ def _train(fit: Fit, row: int, band: Floats, usable: Bools, shape: Floats) -> _T
     good = (fit.beat[row, chosen] > _SURE) & (fit.match[row, chosen] > _WEAKEST_SHARE * typical)
     intervals = np.diff(at)
     linked &= intervals < 1.6 * fit.period_s[row] * RATE_HZ
+    # Something very like a beat that was passed over may have been an early one.
+    strong = fit.start[row, fit.match[row] > max(_SKIPPED_SHARE * typical, 0.63)]
+    linked &= np.searchsorted(strong, at[1:] - _APART) <= np.searchsorted(strong, at[:-1] + _APART)
     open_samples = sliding_window_view(usable, TAPS).all(axis=1).sum()
     if (
         linked.sum() < _LEAST_LINKS
@@ -190,34 +197,27 @@ def _anchor(train: _Train, last: _Train | None) -> bool:
 
 
 def _presence(prepared: Prepared, good_s: Floats, windows: int) -> NDArray[np.str_]:
-    edges_s = np.arange(windows + 1) * WINDOW_S
-    edges = np.rint(edges_s * prepared.rate_hz).astype(int)
-    beats = np.diff(np.searchsorted(good_s, edges_s))
     words = np.full(windows, "unknown")
-    if not windows:
-        return words
-    spans = [slice(*pair) for pair in pairwise(edges)]
-    level = np.array([np.median(np.abs(prepared.band[span])) for span in spans])
-    moving = np.array([prepared.moving[span].mean() > 0.15 for span in spans])
-    missing = np.array([prepared.missing[span].mean() > 0.5 for span in spans])
-    beating = beats >= 2
-    number = np.arange(windows)
+    edges_s = np.arange(windows + 1) * WINDOW_S
+    beating = np.diff(np.searchsorted(good_s, edges_s)) >= 2
+    firsts = np.rint(edges_s[:-1] * prepared.rate_hz).astype(int)
+    places = np.minimum(firsts[:, None] + np.arange(WINDOW_S * RATE_HZ), len(prepared.band) - 1)
+    level = np.median(np.abs(prepared.band[places]), axis=1)
+    moving = prepared.moving[places].mean(axis=1) > 0.15
+    breathing = np.median(_slow_share(prepared)[places], axis=1) > _BREATHING_SHARE
+
+    there = faint = np.zeros(windows, dtype=bool)
     if beating.any():
-        seen = number[beating]
-        after = np.minimum(np.searchsorted(seen, number), len(seen) - 1)
-        before = np.maximum(after - 1, 0)
-        nearest = seen[np.where(number - seen[before] < seen[after] - number, before, after)]
-        share = level / np.maximum(level[nearest], 1e-300)
-        # Without beats, whoever was there is taken to be there while the signal keeps its size.
-        there = (share > 0.35) & (np.abs(nearest - number) * WINDOW_S <= 60)
-        moving |= there & (share > 3)
-        gone = share <= 0.35
-    else:
-        there = gone = np.zeros(windows, dtype=bool)
-    slow = _slow_share(prepared)
-    breathing = np.array([np.median(slow[span]) > 1 for span in spans])
-    words[gone | ~ndimage.maximum_filter1d(breathing, 5)] = "empty"
-    words[there | beating] = "still"
+        away, nearest = ndimage.distance_transform_edt(~beating, WINDOW_S, return_indices=True)
+        share = level / np.maximum(level[nearest[0]], 1e-300)
+        faint = share < _FAINT_SHARE
+        moving |= (away <= 60) & (share > 3)
+        # Nobody leaves without moving.
+        unmoved = np.cumsum(moving)[nearest[0]] == np.cumsum(moving)
+        there = ~faint & (away <= np.where(unmoved, 60, 10))
+    lifeless = ~(moving | there) & (faint | ~breathing)
+    words[ndimage.binary_opening(lifeless, np.ones(min(_LEAST_EMPTY, windows)))] = "empty"
+    words[there] = "still"
     words[moving] = "moving"
-    words[missing] = "unknown"
+    words[prepared.missing[places].mean(axis=1) > 0.5] = "unknown"
     return words

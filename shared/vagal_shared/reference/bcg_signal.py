@@ -12,7 +12,7 @@ from vagal_shared.reference.decimation import RATE_HZ, Bools, Floats, Sliceable,
 
 _HIGH_PASS_HZ = 2.0
 _WHITENING_ORDER = 6
-_WHITENING_FLOOR = 0.01  # bands that are weaker than this share of the power are not lifted
+_WHITENING_FLOOR = 0.025  # bands that are weaker than this share of the power are not lifted
 _MOVEMENT_FACTOR = 3.0  # times the usual beat's height
 
 
