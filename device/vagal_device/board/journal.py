@@ -15,6 +15,12 @@ from struct import pack_into
 from vagal_shared.protocol import wire
 from vagal_shared.protocol.compat import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from vagal_device.board.heart_rate import HeartRate
+
 _SLOTS = const(255)
 _LENT_FROM = const(16 * 49)  # after the header and 48 records
 _NEARLY_FULL = const(240)  # the rest is room to wait for a quiet moment
@@ -30,7 +36,7 @@ class Journal:
         self.run = int.from_bytes(os.urandom(4), "little") >> 2  # names this start of the board
         self.tag = tag
         self.most_pages = most_pages
-        self.listener = None  # also gets each record
+        self.listener: HeartRate | None = None  # also gets each record
 
         # RAM holds the records numbered from `first` up to `end`.
         self.first = self.end = 0
@@ -129,7 +135,7 @@ class Journal:
             gc.collect()
         self.release(self.end, 0)
 
-    def open_page(self, number: int):  # type: ignore[no-untyped-def]  # noqa: ANN201
+    def open_page(self, number: int) -> "Any":
         """The page's file, or None if a power cut left none."""
         try:
             return open(_PATH % number, "rb")

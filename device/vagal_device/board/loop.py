@@ -36,7 +36,7 @@ class Board:
         if radio.public:
             from vagal_device.board.heart_rate import HeartRate
 
-            self.journal.listener = HeartRate(radio, dsp["sensor"])  # type: ignore[assignment]
+            self.journal.listener = HeartRate(radio, dsp["sensor"])
 
         pin = machine.Pin
         self.leads = [pin(number, pin.IN, pin.PULL_DOWN) for number in settings["leads_off_pins"]]
@@ -45,7 +45,8 @@ class Board:
         self.text = b""  # overrides, as they come in
         self.period = 10  # blocks from one status to the next
         self.blocks = self.busy_us = self.lags_us = 0  # since the last status
-        self.missing = self.waited = 0
+        self.late = self.missing = 0  # samples since the start, modulo 65536
+        self.waited = 0  # blocks, for an acknowledgement
         gc.collect()
         self.free = gc.mem_free()
         breath_pin = settings["breath_pin"] if dsp["breath_channel"] else None
@@ -85,6 +86,7 @@ class Board:
         self.radio.tend()
 
         self.missing = (self.missing + sampler.missing) & 0xFFFF
+        self.late = (self.late + sampler.late) & 0xFFFF
         self.lags_us += abs(sampler.lag_us - _LEAD_US)
         self.blocks += 1
         if self.blocks >= self.period or self.waited < 0:
@@ -100,7 +102,7 @@ class Board:
         pack_into(
             wire.STATUS_LAYOUT, stream.status, 0, wire.STATUS, 0, stream.status[2], busy,
             self.pipeline.block, min(self.free >> 6, 0xFFFF), self.lags_us // blocks,
-            max(sampler.worst_us - _LEAD_US, 0), sampler.late, self.missing,
+            max(sampler.worst_us - _LEAD_US, 0), self.late, self.missing,
             self.journal.end_page - self.journal.first_page,
         )  # fmt: skip
         self.blocks = self.busy_us = self.lags_us = sampler.worst_us = 0
@@ -118,7 +120,7 @@ class Board:
             if len(command) == 1:
                 try:
                     settings_file.override(self.text)
-                except ValueError:
+                except (OSError, ValueError):
                     radio.refuse(link, wire.BAD_SETTINGS)
                     self.text = b""
                 else:

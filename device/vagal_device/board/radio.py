@@ -9,6 +9,10 @@ import machine
 from vagal_shared.protocol import wire
 from vagal_shared.protocol.compat import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _CONNECT = const(1)
 _DISCONNECT = const(2)
 _WRITE = const(3)
@@ -51,7 +55,7 @@ class Radio:
                 ),
             )
         ]
-        advert = b"\x02\x01\x06\x11\x07" + bytes(ours)
+        advert = b"\x02\x01\x06\x11\x07" + bytes(ours)  # type: ignore[call-overload]
         if self.public:
             services.append((uuid(0x180D), ((uuid(0x2A37), _FLAG_NOTIFY), (uuid(0x2A38), 0x02))))
             advert += b"\x03\x03\x0d\x18"
@@ -59,7 +63,8 @@ class Radio:
         self.advert = advert
         self.response = b"\x0f\x09" + name.encode()
 
-        ble = self.ble = bluetooth.BLE()
+        ble: Any = bluetooth.BLE()  # the stubs have several of its methods wrong
+        self.ble = ble
         ble.active(True)
         # Pairing is "just works", and no key is kept: bonds do not survive a reset.
         ble.config(gap_name=name, mtu=247, bond=False, le_secure=True, mitm=False, io=3)

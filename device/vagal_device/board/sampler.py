@@ -7,6 +7,10 @@ import machine
 
 from vagal_shared.protocol.compat import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _PERIOD_US = const(4000)
 _TICKS_MASK = const(0x3FFFFFFF)  # ticks_us wraps at 2^30
 # Subtracting this adds a period, and never leaves the small ints on the way.
@@ -18,7 +22,7 @@ _RING = const(128)  # 0.5 s: the longest that the main loop may be busy
 _BLOCK = const(25)
 
 
-def _reader(pin: int):  # type: ignore[no-untyped-def]  # noqa: ANN202
+def _reader(pin: int) -> "Callable[[], int]":
     return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read
 
 
@@ -28,7 +32,7 @@ class Sampler:
         self.breath = 0  # the second channel's block mean, times 16
         self.filled = 0  # a bit for each of `samples` that was never taken
         self.missing = 0  # how many those are
-        self.late = 0  # samples over 1 ms late, modulo 65536
+        self.late = 0  # how many were taken over 1 ms late
         self.lag_us = self.worst_us = 0  # from its slot's opening to the last and the latest sample
         self.interrupted = False
         self.count = self.total = self.tail = self.last = 0
@@ -37,7 +41,8 @@ class Sampler:
         self.counts = array("h", bytes(2 * _RING))
         self.breaths = array("h", bytes(0 if breath_pin is None else 2 * _RING))
         self.head = 0
-        clock = self.clock = time.ticks_us
+        self.clock: Callable[[], int] = time.ticks_us  # type: ignore[assignment]
+        clock = self.clock
         self.read = _reader(heart_pin)
         self.read_breath = None if breath_pin is None else _reader(breath_pin)
 
@@ -80,10 +85,9 @@ class Sampler:
         due = self.due
         count = self.count
         if not count:
-            self.filled = self.missing = self.total = 0
+            self.filled = self.missing = self.late = self.total = 0
         calm_us = min(self.worst_us, _LATE_US)
         lag_us = self.lag_us
-        late = 0
 
         while count < _BLOCK:
             if tail == head:
@@ -102,7 +106,7 @@ class Sampler:
                             due = (due - _PERIOD_BACK_US) & _TICKS_MASK
                         lag_us = _LEAD_US
                         continue
-                    late += lag_us > _LATE_US
+                    self.late += lag_us > _LATE_US
                     self.worst_us = max(self.worst_us, lag_us)
                 samples[count] = counts[tail]
                 if breaths:
@@ -111,15 +115,14 @@ class Sampler:
             count += 1
             due = (due - _PERIOD_BACK_US) & _TICKS_MASK
 
-        if late > 20:  # not late: the timer's phase is not where it was thought to be
-            due = time.ticks_add(due, lag_us - _LEAD_US)
-        self.late = (self.late + late) & 0xFFFF
         self.lag_us = lag_us
         self.tail = tail
         self.due = due
         self.count = count % _BLOCK
         if count < _BLOCK:
             return False
+        if self.late == _BLOCK:  # the timer's phase is not where it was thought to be
+            self.due = (due - _PERIOD_BACK_US + (lag_us - _LEAD_US - _PERIOD_US)) & _TICKS_MASK
         if self.missing < _BLOCK:
             self.breath = self.total * 16 // (_BLOCK - self.missing)
         if not min(samples):

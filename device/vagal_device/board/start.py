@@ -47,6 +47,8 @@ def start() -> None:
                 settling = False
                 rtc.memory(b"")
     except KeyboardInterrupt:
+        if watchdog:  # it cannot be stopped, and would restart the board during a copy
+            machine.WDT(timeout=_DAY_MS)
         rtc.memory(b"")
         return
     except SystemExit:
@@ -54,9 +56,7 @@ def start() -> None:
     except Exception as error:
         sys.print_exception(error)  # type: ignore[attr-defined]
     finally:
-        # These three outlive Ctrl-C, and the watchdog cannot be stopped at all.
-        if watchdog:
-            machine.WDT(timeout=_DAY_MS)
+        # The timer and the radio would outlive the program.
         machine.Timer(0).deinit()
         if board:
             board.journal.save()

@@ -28,7 +28,7 @@ class Console(Listener):
 
     def on_link(self, state: str, detail: str) -> None:
         self._emit("link", state=state, detail=detail)
-        if state != "stopped":
+        if state in ("connected", "lost") or (state == "searching" and sys.stderr.isatty()):
             self._tell(detail)
 
     def on_warning(self, message: str) -> None:

@@ -13,14 +13,13 @@ from typing import Any, Literal
 from bleak import BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
-from bleak.exc import BleakBluetoothNotAvailableError, BleakError
+from bleak.exc import BleakBluetoothNotAvailableError
 
 from vagal.errors import DeviceError
 from vagal.link import secrets as stored_secrets
 from vagal_shared.protocol import wire
 
 HEART_RATE_SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
-LINK_ERRORS = (BleakError, OSError, EOFError)  # TimeoutError is an OSError
 
 _SURVEY_S = 2.0  # to notice that there is more than one to choose from
 _WHY_UNAVAILABLE = {
@@ -86,7 +85,7 @@ async def scan(
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await enough.wait()
-    except LINK_ERRORS as error:
+    except Exception as error:  # not only bleak's: the system's own come through too
         reason = error.reason.name if isinstance(error, BleakBluetoothNotAvailableError) else ""
         why = _WHY_UNAVAILABLE.get(reason, f"No Bluetooth adapter can be reached ({error})")
         raise DeviceError(f"{why}; `vagal demo` and `vagal simulate` need none.") from None

@@ -9,7 +9,7 @@ from typing import Any
 
 from bleak import BleakClient
 
-from vagal.link.adapter import LINK_ERRORS, Adapter, Found
+from vagal.link.adapter import Adapter, Found
 from vagal.link.frames import LinkLost
 
 _CONNECT_S = 12.0
@@ -31,12 +31,13 @@ class Connection:
         )
 
     async def try_to_encrypt(self) -> None:
-        with suppress(NotImplementedError, LinkLost):
+        """macOS, for one, cannot be asked to."""
+        with suppress(LinkLost):
             await _limited(self._client.pair(), _PAIR_S)
 
     async def forget_keys(self) -> None:
         """The board keeps none, and a system that offers its old ones is turned away."""
-        with suppress(NotImplementedError, LinkLost):
+        with suppress(LinkLost):
             await _limited(self._client.unpair(), _PAIR_S)
 
     async def subscribe(self, uuid: str) -> None:
@@ -75,5 +76,5 @@ async def _limited(request: Awaitable[Any], seconds: float) -> None:
     try:
         async with asyncio.timeout(seconds):
             await request
-    except LINK_ERRORS as error:
+    except Exception as error:  # a back end that loses its link raises all kinds
         raise LinkLost(str(error) or "it did not answer in time") from None

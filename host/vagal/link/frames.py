@@ -62,7 +62,7 @@ class Status:
     encrypted: bool
     caught_up: bool
     asks_ack: bool
-    frame: bytes = field(repr=False)
+    frame: bytes = field(repr=False, compare=False)
 
 
 Message = Info | Records | DamagedPage | StretchStart | Raw | Status

@@ -41,10 +41,9 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
-        if isinstance(node.value, ast.Name) and node.value.id not in self.scope:
-            if node.value.id in self.module.imported_modules:
-                origin = self.module.imported_modules[node.value.id]
-                return self.resolve((origin, node.attr), node.ctx)
+        owner = node.value.id if isinstance(node.value, ast.Name) else ""
+        if owner in self.module.imported_modules and owner not in self.scope:
+            return self.resolve((self.module.imported_modules[owner], node.attr), node.ctx)
         root: ast.expr = node
         while isinstance(root, ast.Attribute):
             root = root.value

@@ -1,4 +1,4 @@
-"""A recording: one SQLite file that keeps what a board or chest strap sent. See docs/recording.md."""
+"""A recording: one SQLite file that keeps what a board or strap sent. See docs/recording.md."""
 
 from vagal.recording.file import Recording, is_recording
 from vagal.recording.reading import describe_source, read_recording

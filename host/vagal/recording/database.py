@@ -48,15 +48,15 @@ def connect(path: Path) -> sqlite3.Connection:
         raise InputError(f"There is no file {path}.")
     # Not read-only even to read: SQLite may have to finish a killed writer's log.
     address = f"{path.resolve().as_uri()}?mode=rw"
-    with reading():
+    with reading(path):
         database = sqlite3.connect(address, uri=True, timeout=30, check_same_thread=False)
         try:
             if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-                raise InputError("It is a database, but no vagal recording.")
+                raise InputError(f"{path} is a database, but no vagal recording.")
             version = database.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
                 raise InputError(
-                    f"The recording has format {version}, and this vagal reads up to "
+                    f"{path} has format {version}, and this vagal reads up to "
                     f"{FORMAT_VERSION}: upgrade vagal."
                 )
         except BaseException:
@@ -66,13 +66,13 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 @contextmanager
-def reading() -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
-        raise InputError(f"It is damaged, or no vagal recording: {error}.") from None
+        raise InputError(f"{path} is damaged, or no vagal recording: {error}.") from None
 
 
 @contextmanager

@@ -6,7 +6,6 @@ import json
 import math
 import sqlite3
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
@@ -54,26 +53,26 @@ class Recording:
         self.close()
 
     def _rows(self, query: str, *values: Any) -> list[Any]:
-        with reading():
+        with reading(self.path):
             return self._database.execute(query, values).fetchall()
 
     @property
     def meta(self) -> dict[str, Any]:
-        with reading():
+        with reading(self.path):
             return {
                 key: json.loads(text) for key, text in self._rows("SELECT key, value FROM meta")
             }
 
     def runs(self) -> list[Run]:
         meta = self.meta
-        with reading():
+        with reading(self.path):
             # A simulation starts with the board's first block, whatever arrived of it.
             return lay_out(self._database, {"block": 0} if "source" in meta else meta.get("origin"))
 
     def records(self, run: Run) -> tuple[NDArray[np.int64], bytes]:
         """Their numbers, in which a jump is a loss, and the records as they were sent."""
         rows = self._rows("SELECT number, data FROM records WHERE run = ? ORDER BY number", run.id)
-        with reading():
+        with reading(self.path):
             data = b"".join(record for _, record in rows)
             if len(data) != RECORD_BYTES * len(rows):
                 raise ValueError("a record has the wrong length")
@@ -85,26 +84,28 @@ class Recording:
             "ORDER BY first_block",
             run.id,
         )
-        with reading():
+        ends = [*(row[0] for row in rows[1:]), 1 << 62]
+        with reading(self.path):
             stretches = [
-                Stretch(first, raw_end(self._database, run.id, after[0]) - first, record, saved)
-                for (first, record, saved), after in pairwise([*rows, (1 << 62,)])
+                Stretch(first, raw_end(self._database, run.id, end) - first, record, saved)
+                for (first, record, saved), end in zip(rows, ends, strict=False)
             ]
         return [stretch for stretch in stretches if stretch.blocks > 0]
 
     def raw_rows(self, run: Run, start: int, stop: int) -> Iterator[tuple[int, bytes]]:
-        """What there is of these blocks, as pieces of consecutive ones with their first's number."""
+        """What there is of these blocks: pieces of consecutive ones, with the first's number."""
         rows = self._rows(
-            "SELECT first_block, data FROM raw WHERE run = ?1 AND first_block < ?3 AND first_block "
-            ">= coalesce((SELECT max(first_block) FROM raw WHERE run = ?1 AND first_block <= ?2), 0)"
-            " ORDER BY first_block",
+            "SELECT first_block, data FROM raw WHERE run = ?1 AND first_block < ?3 "
+            "AND first_block >= coalesce("
+            "(SELECT max(first_block) FROM raw WHERE run = ?1 AND first_block <= ?2), 0"
+            ") ORDER BY first_block",
             run.id, int(start), int(stop),
         )  # fmt: skip
         first = end = 0
         pieces: list[bytes] = []
         for block, data in rows:
             if not isinstance(data, bytes) or len(data) % BLOCK_BYTES:
-                raise InputError(f"The raw samples at block {block} are damaged.")
+                raise InputError(f"{self.path} has damaged samples at block {block}.")
             data = data[max(start - block, 0) * BLOCK_BYTES : (stop - block) * BLOCK_BYTES]
             if not data:
                 continue
@@ -140,7 +141,7 @@ class Recording:
         self._add("INSERT INTO comments VALUES (?, ?)", float(time_s), storable)
 
     def edits(self) -> list[dict[str, Any]]:
-        with reading():
+        with reading(self.path):
             return [
                 json.loads(text) for (text,) in self._rows("SELECT edit FROM edits ORDER BY rowid")
             ]

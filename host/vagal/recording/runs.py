@@ -34,6 +34,7 @@ class Run:
     id: int
     sensor: Sensor
     settings: dict[str, int] | None  # None if no host saw the run, nor another with its settings
+    signal_chain: str | None  # the digest of the firmware that made it, if known
     offset_blocks: int  # where its block 0 lies in the recording
     last_block: int
     drift_ppm: float | None  # how fast its clock ran against the host's
@@ -91,11 +92,13 @@ class _Clock(NamedTuple):
 
 def lay_out(database: sqlite3.Connection, origin: dict[str, Any] | None) -> list[Run]:
     """The board's clock counts within a run, and the host's only between runs."""
-    rows = database.execute("SELECT id, tag, settings FROM runs ORDER BY rank, rowid").fetchall()
-    by_tag = {tag: settings for _, tag, settings in rows if settings}
+    rows = database.execute(
+        "SELECT id, tag, settings, info FROM runs ORDER BY rank, rowid"
+    ).fetchall()
+    by_tag = {tag: settings for _, tag, settings, _ in rows if settings}
     runs: list[Run] = []
     known: tuple[int, float] | None = None  # a block of the recording, and the host's time then
-    for run, tag, settings in rows:
+    for run, tag, settings, info in rows:
         clock = _clock(database, run)
         end = runs[-1].offset_blocks + runs[-1].last_block if runs else 0
         if not runs:
@@ -111,6 +114,7 @@ def lay_out(database: sqlite3.Connection, origin: dict[str, Any] | None) -> list
                 id=run,
                 sensor=SENSORS[tag & 3],
                 settings=json.loads(text) if text else None,
+                signal_chain=json.loads(info or "{}").get("signal_chain") or None,
                 offset_blocks=offset,
                 last_block=max(_last_block(database, run), clock.last[0] if clock else 0),
                 drift_ppm=clock.drift_ppm if clock else None,

@@ -36,7 +36,7 @@ class Measurement:
 
 
 class StrapClock:
-    """Chains intervals into beat times. A strap has no clock, so each chain starts by the host's."""
+    """Chains intervals into beat times. A strap has no clock, so a chain starts by the host's."""
 
     def __init__(self) -> None:
         self._connection = -1

@@ -19,7 +19,7 @@ from vagal.replay import SENSOR_CODES
 from vagal.virtual.air import Air
 from vagal.virtual.clock import VirtualTimeLoop
 from vagal.virtual.faults import Faults, Spans
-from vagal.virtual.firmware import FirmwareProcess, has_micropython
+from vagal.virtual.firmware import FirmwareProcess, has_micropython, install
 from vagal.virtual.peripheral import Peripheral
 from vagal_device.board.settings import check
 from vagal_shared.protocol.records import FS_HZ
@@ -85,7 +85,7 @@ class VirtualBoard:
         self.console: deque[str] = deque(maxlen=200)  # what the firmware printed
         self.made: dict[int, bytearray] = defaultdict(bytearray)  # by run
         self.seen: dict[str, list[tuple[Any, ...]]] = defaultdict(list)  # by kind: (time_s, ...)
-        self._options = {"repeat": repeat, "witness": witness}
+        self._options: dict[str, Any] = {"repeat": repeat, "witness": witness}
         self._drops = [(start, start + length) for start, length in self.faults.drops]
         self._power_cuts = sorted(self.faults.power_cuts)
         self._events: list[tuple[Any, ...]] = []
@@ -102,6 +102,7 @@ class VirtualBoard:
         self._radio = Peripheral(self.air, await self.air.device(self.name), self.tell)
         self._scratch = tempfile.TemporaryDirectory(prefix="vagal-board-")
         self._folder = Path(self._scratch.name)
+        self._options |= install(self._folder / "firmware")
         for pin, counts in self._counts.items():
             counts.astype("<i2").tofile(self._folder / f"pin{pin}")
         (self._folder / "flash").write_bytes(b"\xff" * 4096 * self.faults.flash_blocks)

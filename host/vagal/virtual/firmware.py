@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import vagal_device
-import vagal_shared
 from vagal.errors import DeviceError
+from vagal.linker import link
 
 _BOOT = Path(__file__).parent / "standins" / "boot.py"
 _MARK = "\x1e"
@@ -30,16 +30,25 @@ def has_micropython() -> bool:
     return find_spec("micropython_unix") is not None
 
 
+def install(folder: Path) -> dict[str, Any]:
+    """Write the linked firmware, as a board gets it. Returns what the stand-ins must know of it."""
+    image = link()
+    for name, text in {**image.files, "main.py": main_path().read_text(encoding="utf-8")}.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    journal = image.names.of_global(("vagal_device.board.journal", "Journal"))
+    members = [image.names.attributes[name] for name in ("put", "run")]
+    return {"firmware": str(folder), "journal_names": [journal, *members]}
+
+
 class FirmwareProcess:
     """The firmware from one start to the next reset, run in steps of virtual time."""
 
     def __init__(
         self, setup: dict[str, Any], folder: Path, console: deque[str], *, micropython: bool
     ) -> None:
-        packages = (vagal_device, vagal_shared)
-        paths = [str(Path(str(package.__file__)).parent.parent) for package in packages]
         order = folder / "setup.json"
-        order.write_text(json.dumps({**setup, "main": str(main_path()), "paths": paths}))
+        order.write_text(json.dumps(setup))
         options = ["-m", "micropython_unix", "-X", "heapsize=1M"] if micropython else ["-uS"]
         self._console = console
         self._process = subprocess.Popen(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,7 +42,15 @@ def simulate(
                 board, source, Path(out), force=force, listener=listener, progress=progress
             )
 
-    return asyncio.run(run()) if real_time else run_fast(run())
+    start = asyncio.run if real_time else run_fast
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # as in a notebook, whose thread has a loop already
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(start, run()).result()
+    return start(run())
 
 
 async def play(

@@ -6,7 +6,8 @@ input files in place. The ADC and the timer's clock are C functions, as on a boa
 
 # ruff: noqa: F821
 import gc
-import struct
+import io
+import os
 import sys
 from array import array
 from collections import deque
@@ -25,7 +26,7 @@ def load(name):
 
 
 def feed(values, before, after=0):
-    queue = deque((), len(values) + before + after)
+    queue = deque(maxlen=len(values) + before + after)
     for _ in range(before):
         queue.append(values[0])
     for value in values:
@@ -43,8 +44,8 @@ for value in times:
     clock.append(value)
 heart = feed(counts, CALIBRATION)
 breath = feed(counts, CALIBRATION)
-sent = bytearray(8 * COUNT + 40000)
-SECRET = bytes(32)
+log = io.BytesIO(bytearray(8 * COUNT + 40000))
+length = bytearray(1)
 NO_MEMORY = OSError(12)
 ACK_EVENT = (1, 3)
 
@@ -55,7 +56,7 @@ class Rig:
     IN = OUT = PULL_UP = PULL_DOWN = ATTN_11DB = PERIODIC = 0
 
     def __init__(self):
-        self.taken = self.size = self.stage = 0
+        self.taken = self.stage = 0
         self.now = times[0]
         self.ticks_us = clock.popleft
         self.board = self.callback = self.handler = self.command = None
@@ -102,10 +103,9 @@ class Rig:
     def gatts_notify(self, link, handle, frame):
         if RIG["no_memory"][0] < self.taken < RIG["no_memory"][1]:
             raise NO_MEMORY
-        at = self.size
-        self.size = at + 1 + len(frame)
-        sent[at] = len(frame)
-        sent[at + 1 : self.size] = frame
+        length[0] = len(frame)
+        log.write(length)
+        log.write(frame)
         if frame[0] == 5:
             self.handler(3, ACK_EVENT)
 
@@ -132,51 +132,37 @@ class Rig:
             callback(self)
 
     def connect(self):
-        from vagal_shared.protocol import wire
-
         self.stage += 1
-        if self.stage == 1:
+        if self.stage <= 2:
+            self.command = RIG["commands"][self.stage - 1]
             self.handler(21, (1, RIG["mtu"]))
-            self.command = struct.pack(wire.HELLO_LAYOUT, wire.HELLO, 1, bytes(12))
-        elif self.stage == 2:
-            proof = wire.prove(SECRET, b"host", bytes(24))
-            self.command = struct.pack(wire.ANSWER_LAYOUT, wire.ANSWER, 3, 108, 10, proof)
+            self.handler(3, (1, 2))
         elif self.stage == 8:
             micropython.heap_lock()
-        if self.stage <= 2:
-            self.handler(3, (1, 2))
 
 
 rig = Rig()
 
 
 def run():
-    replaced = {
-        name: sys.modules.get(name) for name in ("machine", "bluetooth", "time", "os", "gc")
-    }
-    for name in replaced:
+    os.chdir(FOLDER)
+    for name in ("machine", "bluetooth", "time", "os", "gc"):
         sys.modules[name] = rig
-    from vagal_device.board import loop, settings, start
+    from vagal_device.board import start
 
-    build = loop.Board
+    build = getattr(start, RIG["board_class"])
 
-    def board(chosen, radio):
-        rig.board = build(chosen, radio, RIG["first_block"])
+    def board(settings, radio):
+        rig.board = build(settings, radio, RIG["first_block"])
         rig.ticks_us = rig.present
         return rig.board
 
-    def load_settings():
-        chosen = settings.check(RIG["settings"])
-        chosen["overrides"] = {}
-        return chosen
-
-    loop.Board = board
-    settings.load = load_settings
+    setattr(start, RIG["board_class"], board)
     start.start()
 
 
 if RIG["run"]:
     run()
-print(sent[: rig.size].hex() if RIG["show"] else rig.size, end="")
+print(log.getvalue()[: log.tell()].hex() if RIG["show"] else log.tell(), end="")
 gc.collect()
 print("", gc.mem_alloc())

@@ -1,7 +1,10 @@
 """The whole firmware on each interpreter: what it sends, and what that costs."""
 
+import json
+import struct
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,18 +18,30 @@ from vagal.generate.bcg import generate_bcg
 from vagal.generate.ecg import generate_ecg
 from vagal.generate.pulse import generate_pulse
 from vagal.generate.script import REST_STRESS_RELAXATION, perform
+from vagal.link import Listener
 from vagal.link.frames import Decoder, Raw, Records, Status, StretchStart
+from vagal.linker import link
 from vagal.replay import SENSOR_CODES
+from vagal.virtual import Faults, VirtualBoard, run_fast
+from vagal.virtual.firmware import install
+from vagal.virtual.simulation import play
+from vagal_shared.protocol import wire
 
 FUEL_PER_S = {"ecg": 14e6, "pulse": 14e6, "bcg": 28e6}
 HEAP_BYTES = 64 * 1024
 TICKS = 1 << 30
 
 _RIG = Path(__file__).with_name("bench_rig.py").read_text()
+_COMMANDS = [
+    struct.pack(wire.HELLO_LAYOUT, wire.HELLO, wire.VERSION, bytes(12)),
+    struct.pack(
+        wire.ANSWER_LAYOUT, wire.ANSWER, 3, 108, 10, wire.prove(bytes(32), b"host", bytes(24))
+    ),
+]
 _GENERATORS = {"ecg": generate_ecg, "bcg": generate_bcg, "pulse": generate_pulse}
 _ON_CPYTHON = f"""
 import sys
-sys.path += {[str(ROOT / part) for part in ("device", "shared", "host/vagal/virtual/standins")]}
+sys.path[:0] = [sys.argv[1], {str(ROOT / "host/vagal/virtual/standins")!r}]
 import cpython, hashlib, json
 cpython.install()
 sys.modules["micropython"].heap_lock = sys.modules["micropython"].heap_unlock = int
@@ -60,8 +75,10 @@ class Job:
             "leads_off_pins": [25, 26], "journal_pages": 0,
             "sensor": SENSOR_CODES[self.sensor], "breath_channel": self.breath_channel,
         }  # fmt: skip
+        (compiled_firmware() / "settings.json").write_text(json.dumps(settings))
         rig = {
-            "run": run, "show": show, "readings": len(kept), "settings": settings, "mtu": self.mtu,
+            "run": run, "show": show, "readings": len(kept), "commands": _COMMANDS, "mtu": self.mtu,
+            "board_class": link().names.of_global(("vagal_device.board.loop", "Board")),
             "first_block": self.first_block, "no_memory": self.no_memory,
         }  # fmt: skip
         return f"RIG = {rig!r}\n{_RIG}"
@@ -73,8 +90,11 @@ class Job:
         return Sent.parse(run_64bit(self.program()))
 
     def on_cpython(self):
-        program = f"{_ON_CPYTHON}\nFOLDER = {str(compiled_firmware())!r}\n{self.program()}"
-        result = subprocess.run([sys.executable, "-Sc", program], capture_output=True, text=True)
+        with tempfile.TemporaryDirectory() as folder:
+            install(Path(folder))
+            program = f"{_ON_CPYTHON}\nFOLDER = {str(compiled_firmware())!r}\n{self.program()}"
+            command = [sys.executable, "-Sc", program, folder]
+            result = subprocess.run(command, capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
         return Sent.parse(result.stdout)
 
@@ -114,3 +134,21 @@ class Sent:
 
         records = b"".join(message.records[0] for message in of(Records))
         return cls(records, of(Raw), of(StretchStart), of(Status))
+
+
+def beat_delays_s(source, mtu=23):
+    """On the virtual board: from each beat to the arrival of its frame at the host."""
+    board = VirtualBoard(source, faults=Faults(mtu=mtu))
+    delays_s = []
+
+    class Stopwatch(Listener):
+        def on_beat(self, time_s, good, after_gap):
+            delays_s.append(board.time_s - time_s)
+
+    async def run(path):
+        async with board:
+            await play(board, source, path, listener=Stopwatch())
+
+    with tempfile.TemporaryDirectory() as folder:
+        run_fast(run(Path(folder) / "r.vagal"))
+    return np.array(delays_s)

@@ -1,6 +1,9 @@
 import asyncio
 import json
+import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -66,6 +69,17 @@ def test_no_adapter(cli, tmp_path, monkeypatch, command, error, words):
 
     monkeypatch.setattr(board_options, "with_adapter", lambda job: run_fast(job(Adapter(Absent))))
     assert_one_sentence(cli(*command), words, tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there can bleak be kept from the adapter")
+def test_bleaks_own_back_end_with_no_bus(tmp_path):
+    nowhere = {**os.environ, "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={tmp_path}/absent"}
+    result = subprocess.run(
+        [sys.executable, "-m", "vagal", "scan"], env=nowhere, capture_output=True, text=True
+    )
+    assert result.returncode == 2
+    (sentence,) = result.stderr.splitlines()
+    assert "No Bluetooth adapter" in sentence
 
 
 @pytest.mark.parametrize("command", COMMANDS)

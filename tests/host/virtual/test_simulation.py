@@ -80,6 +80,13 @@ def test_real_time_is_not_faster_than_the_signal():
     assert time.monotonic() - began >= watched.statuses[-1].block / 10
 
 
+def test_it_runs_in_a_notebook(tmp_path):
+    async def cell():
+        return simulate(ecg(40), tmp_path / "r.vagal")
+
+    assert asyncio.run(cell()).duration_s == 40
+
+
 def test_bad_input_is_refused_before_anything_is_written(tmp_path):
     path = tmp_path / "r.vagal"
     with pytest.raises(InputError, match="no signal"):

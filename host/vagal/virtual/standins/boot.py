@@ -11,26 +11,22 @@ import world
 _setup = world.setup
 
 
-def _load(name):
-    # MicroPython has modules of these names built in.
-    sys.modules.pop(name, None)
-    __import__(name)
-
-
-def _witness():
+def _witness() -> None:
     """Report each record as the firmware makes it, to hold a recording against."""
-    from vagal_device.board.journal import Journal
+    from vagal_device.board import start
 
-    put = Journal.put
+    journal_name, put_name, run_name = _setup["journal_names"]
+    journal_class = getattr(start, journal_name)
+    put = getattr(journal_class, put_name)
 
-    def put_and_report(journal, record):
-        world.report("made", journal.run, bytes(record).hex())
+    def put_and_report(journal: object, record: bytearray) -> None:
+        world.report("made", getattr(journal, run_name), bytes(record).hex())
         put(journal, record)
 
-    Journal.put = put_and_report
+    setattr(journal_class, put_name, put_and_report)
 
 
-def _report_heap():
+def _report_heap() -> None:
     pending = json.dumps(world.happened)
     world.happened.clear()
     gc.collect()
@@ -39,8 +35,8 @@ def _report_heap():
     world.report("heap", used)
 
 
-def main():
-    with open(_setup["main"]) as file:
+def main() -> None:
+    with open(_setup["firmware"] + "/main.py") as file:
         program = file.read()
     if sys.implementation.name == "micropython":
         import flash
@@ -57,10 +53,10 @@ def main():
     world.now = _setup["now_us"]
     world.happened.clear()
 
-    _load("machine")
-    _load("bluetooth")
+    for name in ("machine", "bluetooth"):  # now, so that their handlers are in place
+        __import__(name)
     sys.modules["time"] = ticks
-    sys.path.extend(_setup["paths"])
+    sys.path.insert(0, _setup["firmware"])
     world.handlers["heap"] = _report_heap
     if _setup["witness"]:
         _witness()

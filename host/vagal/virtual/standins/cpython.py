@@ -8,25 +8,25 @@ import types
 
 
 class RingIO:
-    def __init__(self, size):
+    def __init__(self, size: int) -> None:
         self.size = size
         self.data = bytearray()
 
-    def any(self):
+    def any(self) -> int:
         return len(self.data)
 
-    def write(self, data):
+    def write(self, data: bytes) -> None:
         self.data += bytes(data)[: self.size - len(self.data)]
 
-    def readinto(self, buffer):
+    def readinto(self, buffer: bytearray) -> int:
         count = min(len(buffer), len(self.data))
         buffer[:count] = self.data[:count]
         del self.data[:count]
         return count
 
 
-def install():
-    sys.modules["micropython"] = types.SimpleNamespace(RingIO=RingIO)
+def install() -> None:
+    sys.modules["micropython"] = types.SimpleNamespace(RingIO=RingIO)  # type: ignore[assignment]
     sys.print_exception = traceback.print_exception
     os.ilistdir = lambda path: [(name,) for name in os.listdir(path)]
     gc.mem_free = gc.mem_alloc = int  # not known

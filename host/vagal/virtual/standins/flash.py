@@ -13,28 +13,28 @@ _ERASED = b"\xff" * _BLOCK
 
 
 class Chip:
-    def __init__(self, path, blocks):
+    def __init__(self, path: str, blocks: int) -> None:
         self.file = open(path, "r+b")  # noqa: SIM115
         self.blocks = blocks
         self.changes_left = world.NEVER  # until the power is cut
 
-    def readblocks(self, block, buffer, offset=0):
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
         self.file.seek(block * _BLOCK + offset)
         self.file.readinto(buffer)
         world.now += _READ_US + len(buffer) // 10
 
-    def writeblocks(self, block, buffer, offset=0):
+    def writeblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
         self._change(block * _BLOCK + offset, buffer)
         world.now += _WRITE_US_PER_BYTE * len(buffer)
 
-    def ioctl(self, operation, block):
+    def ioctl(self, operation: int, block: int) -> int:
         if operation == 6:
             self._change(block * _BLOCK, _ERASED)
             world.now += _ERASE_US
             world.report("erase")
         return {4: self.blocks, 5: _BLOCK}.get(operation, 0)
 
-    def _change(self, address, data):
+    def _change(self, address: int, data: "bytes | bytearray") -> None:
         self.changes_left -= 1
         self.file.seek(address)
         if self.changes_left < 0:
@@ -43,7 +43,7 @@ class Chip:
         self.file.write(data)
 
 
-def mount():
+def mount() -> None:
     import vfs
 
     chip = Chip(world.setup["flash"], world.setup["flash_blocks"])

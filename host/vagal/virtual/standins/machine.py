@@ -4,6 +4,10 @@ from array import array
 
 import world
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 PWRON_RESET, HARD_RESET, WDT_RESET = 1, 2, 3
 _PERIOD_US = 4000
 _READ_US = 60
@@ -13,29 +17,31 @@ _setup = world.setup
 _interrupt_in_read = False
 
 
-def unique_id():
+def unique_id() -> bytes:
     return bytes.fromhex(_setup["unique_id"])
 
 
-def reset():
+def reset() -> None:
     world.halt("reset")
 
 
-def reset_cause():
+def reset_cause() -> int:
     return {"power": PWRON_RESET, "reset": HARD_RESET, "watchdog": WDT_RESET}[_setup["cause"]]
 
 
 class Pin:
     IN, OUT, PULL_UP, PULL_DOWN = 1, 3, 2, 1
 
-    def __init__(self, number, mode=-1, pull=-1, *, value=None):
+    def __init__(
+        self, number: int, mode: int = -1, pull: int = -1, *, value: "int | None" = None
+    ) -> None:
         if not 0 <= number <= 39:
             raise ValueError("invalid pin")
         self.number = number
         self.level = int(pull == Pin.PULL_UP if value is None else value)
         self.driven = _setup["driven_pins_us"].get(str(number), [])
 
-    def value(self, level=None):
+    def value(self, level: "int | None" = None) -> "int | None":
         if level is None:
             return self.level ^ world.within(self.driven)
         if self.level != bool(level):
@@ -47,14 +53,14 @@ class Pin:
 class ADC:
     ATTN_11DB = 3
 
-    def __init__(self, pin, *, atten=ATTN_11DB):
+    def __init__(self, pin: Pin, *, atten: int = ATTN_11DB) -> None:
         if not 32 <= pin.number <= 39:
             raise ValueError("invalid pin")
         self.file, self.length = signals[pin.number]
         self.piece = array("h", bytes(2 * _PIECE))
         self.start = self.stop = 0
 
-    def read(self):
+    def read(self) -> int:
         index = (world.now + _PERIOD_US // 2) // _PERIOD_US
         world.now += _READ_US
         if not self.start <= index < self.stop:
@@ -64,7 +70,7 @@ class ADC:
             raise OSError(116)  # as releases after 1.28 report a failed conversion
         return count
 
-    def _load(self, index):
+    def _load(self, index: int) -> int:
         global _interrupt_in_read
         if _interrupt_in_read:
             _interrupt_in_read = False
@@ -80,11 +86,19 @@ class ADC:
 class Timer:
     ONE_SHOT, PERIODIC = 0, 1
 
-    def __init__(self, number):
+    def __init__(self, number: int) -> None:
         if not 0 <= number <= 3:
             raise ValueError("invalid Timer number")
 
-    def init(self, *, mode=PERIODIC, period=0, freq=0, callback=None, hard=False):
+    def init(
+        self,
+        *,
+        mode: int = PERIODIC,
+        period: int = 0,
+        freq: int = 0,
+        callback: "Callable" = print,
+        hard: bool = False,
+    ) -> None:
         if hard:
             raise ValueError("hard Timers are not implemented")
         world.period = 1_000_000 // freq if freq else 1000 * period
@@ -94,29 +108,31 @@ class Timer:
         world.timer = self
         world.callback = callback
 
-    def deinit(self):
+    def deinit(self) -> None:
         world.next_tick = world.NEVER
 
 
 class WDT:
-    def __init__(self, *, timeout=5000):
+    timeout_us = 0
+
+    def __init__(self, *, timeout: int = 5000) -> None:
         WDT.timeout_us = 1000 * timeout
         self.feed()
         world.report("watchdog", timeout)
 
-    def feed(self):
+    def feed(self) -> None:
         world.watchdog_at = world.now + WDT.timeout_us
 
 
 class RTC:
-    def memory(self, data=None):
+    def memory(self, data: "bytes | None" = None) -> "bytes | None":
         if data is None:
             return world.rtc_memory
         world.rtc_memory = bytes(data)
         return None
 
 
-def _ctrl_c(in_callback):
+def _ctrl_c(in_callback: bool) -> None:
     global _interrupt_in_read
     if not in_callback:
         raise KeyboardInterrupt

@@ -8,6 +8,10 @@ import gc
 import json
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 MARK = "\x1e"  # starts our lines; the others are the firmware's prints
 NEVER = 1 << 60
 _QUEUE_DEPTH = 8
@@ -17,34 +21,35 @@ with open(sys.argv[1]) as _file:
     setup = json.load(_file)
 
 now = until = setup["now_us"]  # the input's first sample is at 0
-happened = []
-handlers = {}  # for each kind of event from the host
+happened: list = []
+handlers: dict = {}  # for each kind of event from the host
 stalls = [stall for stall in setup["stalls_us"] if stall[0] > now]
 rtc_memory = bytes.fromhex(setup["rtc_memory"])
 watchdog_at = next_tick = NEVER
 period = 0
-timer = callback = None
+timer: object = None
+callback: "Callable" = print
 
 
-def report(*event, at=None):
+def report(*event: object, at: "int | None" = None) -> None:
     happened.append((now if at is None else at,) + event)
 
 
-def within(spans):
+def within(spans: list[list[int]]) -> bool:
     """Whether it is now inside one of these sorted spans. Forgets those that are over."""
     while spans and spans[0][1] <= now:
         spans.pop(0)
     return bool(spans) and spans[0][0] <= now
 
 
-def halt(why):
+def halt(why: str) -> None:
     """Stop dead, with no `finally` run. The host ends this process."""
     report("halt", why, rtc_memory.hex())
     while True:
         _exchange(False)
 
 
-def sleep_us(duration):
+def sleep_us(duration: int) -> None:
     global now, next_tick
     end = now + duration
     while True:
@@ -70,7 +75,7 @@ def sleep_us(duration):
             return
 
 
-def _run_queued():
+def _run_queued() -> None:
     """After a stall: eight callbacks run back to back, and the other ticks are lost unseen."""
     global next_tick
     if next_tick > now:
@@ -84,7 +89,7 @@ def _run_queued():
             sys.print_exception(error)
 
 
-def _exchange(alive):
+def _exchange(alive: bool) -> None:
     global until
     print(MARK + json.dumps(happened))
     happened.clear()
@@ -92,10 +97,6 @@ def _exchange(alive):
         gc.collect()  # its allocator slows down as garbage piles up
     line = sys.stdin.readline()
     if not line:  # the host is gone
-        import os
-
-        if hasattr(os, "_exit"):
-            os._exit(0)
         raise Unplugged
     until, events = json.loads(line)
     for event in events if alive else ():

@@ -1,0 +1,49 @@
+"""What the whole firmware costs, framing and raw streaming included.
+
+python -m tests.benchmarks.firmware
+"""
+
+import numpy as np
+
+from tests.device.board import whole
+from tests.support import DATA
+from vagal.data import Input, Signal
+from vagal.readers import read
+
+ESP32_FUEL_PER_S = 137e6  # at 160 MHz, by the ratio of pystones
+
+
+def measure(sensor, counts=None, **options):
+    """At MTU 23 unless told otherwise, on 32-bit MicroPython with the heap locked."""
+    counts = whole.typical_counts(sensor, 200) if counts is None else counts
+    fuel_per_s, heap_bytes = whole.Job(counts, sensor, **options).cost()
+    return {"fuel_per_s": fuel_per_s, "heap_bytes": heap_bytes}
+
+
+def beat_delays_s(counts, sensor="ecg"):
+    """From each beat to the arrival of its frame, at MTU 23."""
+    heart = Signal(counts, fs_hz=250, unit="counts")
+    return whole.beat_delays_s(Input(heart=heart, sensor=sensor))
+
+
+def main():
+    print(f"{'':36}{'M fuel/s':>10}{'limit':>7}{'of an ESP32':>13}{'heap, B':>9}{'limit':>7}")
+    for sensor, limit in whole.FUEL_PER_S.items():
+        for label, options in (
+            ("MTU 23", {}),
+            ("MTU 247", {"mtu": 247}),
+            ("MTU 23, breathing channel", {"breath_channel": 1}),
+        ):
+            fuel, heap = measure(sensor, **options).values()
+            print(
+                f"{sensor + ', ' + label:36}{fuel / 1e6:10.1f}{limit / 1e6:7.0f}"
+                f"{fuel / ESP32_FUEL_PER_S:13.1%}{heap:9}{whole.HEAP_BYTES:7}"
+            )
+    for name in ("100", "203"):
+        delays_s = whole.beat_delays_s(read(DATA / "ecg/mitdb" / name))
+        median_s, late_s = np.percentile(delays_s, [50, 99])
+        print(f"R wave to its frame, mitdb {name}: median {median_s:.2f} s, 99% {late_s:.2f} s")
+
+
+if __name__ == "__main__":
+    main()

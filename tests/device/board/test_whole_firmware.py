@@ -1,0 +1,55 @@
+"""The linked firmware from start() to its frames. On MicroPython the heap is locked throughout."""
+
+import numpy as np
+import pytest
+
+from tests.device.board.whole import FUEL_PER_S, HEAP_BYTES, Job, beat_delays_s, typical_counts
+from tests.host.virtual.scenarios import ecg
+from vagal.recording import RawBlocks
+from vagal.replay import SENSOR_CODES, run_blocks
+
+SENSORS = list(SENSOR_CODES)
+
+
+@pytest.mark.parametrize("sensor", SENSORS)
+def test_cpu_and_memory_fit(sensor):
+    fuel_per_s, heap_bytes = Job(typical_counts(sensor, 60), sensor).cost()
+    assert fuel_per_s <= FUEL_PER_S[sensor]
+    assert heap_bytes <= HEAP_BYTES
+
+
+@pytest.mark.parametrize("sensor", SENSORS)
+def test_all_interpreters_send_the_same_across_both_wraps(sensor):
+    """With full-scale noise, a stall, and a spell of ENOMEM that sheds samples."""
+    counts = typical_counts(sensor, 50).copy()
+    counts[5000:6000] = np.random.default_rng(0).choice([0, 4095], 1000)
+    first_block = 2**30 // 25 - 150  # sample 2^30 comes after 15 s
+    job = Job(
+        counts,
+        sensor,
+        breath_channel=1,
+        first_block=first_block,
+        lost_ticks=range(2490, 2510),  # while the ticks wrap
+        no_memory=(7000, 8500),
+    )
+    sent = job.on_32bit()
+    assert sent == job.on_64bit() == job.on_cpython()
+    assert sent.statuses[-1].block * 25 > 2**30
+
+    # Each stretch, replayed through the source as it is written, gives the records that were sent.
+    assert [bool(stretch.checkpoint) for stretch in sent.stretches] == [False, True]
+    for stretch, end in zip(sent.stretches, (sent.stretches[1].first_block, 2**62), strict=True):
+        raw = b"".join(r.data for r in sent.raw if stretch.first_block <= r.first_block < end)
+        replayed = run_blocks(
+            RawBlocks.from_bytes(raw),
+            {"sensor": SENSOR_CODES[sensor], "breath_channel": 1},
+            first_block=stretch.first_block,
+            checkpoint=stretch.checkpoint or None,
+        )
+        assert len(replayed) > 10 * 16
+        assert sent.records[16 * stretch.first_record :].startswith(replayed)
+
+
+def test_a_beat_reaches_the_host_within_half_a_second():
+    # The first beats wait for the connection, and for the detector to learn the signal.
+    assert beat_delays_s(ecg(120))[5:].max() <= 0.5
