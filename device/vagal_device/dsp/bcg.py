@@ -15,8 +15,19 @@ from vagal_shared.protocol import records
 from vagal_shared.protocol.compat import const
 
 _TRACKERS = const(3)
-_SURE_MARGIN = const(24)
-_LONG_AGO = const(1000)  # blocks
+_SURE_MARGIN = const(24)  # log odds times 16, over any rival nearby
+
+# In blocks.
+_LONG_AGO = const(1000)
+_POSTURE_CHANGE = const(15)  # after a movement this long, the shape must prove itself again
+_SEEDING_CALM = const(20)
+_TRIAL = const(95)  # of a new tracker; its credit prolongs it
+_CHALLENGE = const(160)  # the same, against a leader that is locked
+_BEATING = const(50)  # since the last good beat: someone is there,
+_LIKELY_THERE = const(300)  # is taken to be,
+_MAYBE_THERE = const(600)  # or may be
+_FAINT = const(80)  # of a signal far weaker than the occupant's, which shows that they left
+_LIFELESS = const(200)  # of a steady signal with no beats and no breathing, which shows it too
 
 
 class BcgDetector(Detector):
@@ -24,6 +35,7 @@ class BcgDetector(Detector):
         super().__init__(settings, sink)
         self.conditioner = Conditioner()
         self.first, self.second, self.third = Tracker(), Tracker(), Tracker()
+        # A checkpoint finds attributes, not the members of a tuple.
         self.trackers = (self.first, self.second, self.third)
         self.leader = -1
         self.seed_wait = self.restless = 0  # blocks
@@ -61,12 +73,12 @@ class BcgDetector(Detector):
         calm_blocks = self.conditioner.calm_blocks
         if calm_blocks < 5:
             self.restless += 1
-            if self.restless == 15:
+            if self.restless == _POSTURE_CHANGE:
                 for number in range(_TRACKERS):
                     self.trackers[number].interrupt()
                     if number != self.leader:
                         self.trackers[number].age = 0
-            self.restless = min(self.restless, 16)
+            self.restless = min(self.restless, _POSTURE_CHANGE + 1)
         elif calm_blocks > 15:
             self.restless = 0
 
@@ -74,15 +86,14 @@ class BcgDetector(Detector):
         signal = self.conditioner
         if self.seed_wait:
             self.seed_wait -= 1
-        if self.seed_wait or signal.calm_blocks < 20:
+        if self.seed_wait or signal.calm_blocks < _SEEDING_CALM:
             return
         for number in range(_TRACKERS):
             tracker = self.trackers[number]
             if number == self.leader and (tracker.locked or self.beat_blocks < 200):
                 continue
             stale = tracker.seed_peak > 4 * signal.peak and not tracker.locked
-            # Each has a trial, which credit prolongs.
-            trial = 160 if signal.settled else 95 + 2 * tracker.credit
+            trial = _CHALLENGE if signal.settled else _TRIAL + 2 * tracker.credit
             if not tracker.age or stale or tracker.age > trial:
                 tracker.seed(signal)
                 self.seed_wait = 50 if signal.settled else 12
@@ -94,7 +105,11 @@ class BcgDetector(Detector):
         # A rate near half or twice the last one needs more proof.
         period = tracker.rhythm.period
         jumps = period * 8 < self.period * 5 or period * 5 > self.period * 8
-        if jumps and self.beat_blocks < 300 and (tracker.age < 120 or tracker.credit < 400):
+        if (
+            jumps
+            and self.beat_blocks < _LIKELY_THERE
+            and (tracker.age < 120 or tracker.credit < 400)
+        ):
             return False
         if self.leader < 0 or not self.trackers[self.leader].locked:
             return True
@@ -104,20 +119,20 @@ class BcgDetector(Detector):
         return tracker.age > 60 and tracker.merit(typical) > to_beat + (abs(to_beat) >> 3) + 8
 
     def _choose_point(self, tracker: Tracker) -> None:
-        """Time the beats by their largest wave, or by the one used so far if it is still there."""
+        """Time the beats by the first of their largest waves, or by the one used so far."""
         shape, old = tracker.shape, self.shape
-        largest = 1
-        for k in range(2, SHAPE_TAPS - 1):
-            if abs(shape[k]) > abs(shape[largest]):
-                largest = k
-        size = abs(shape[largest]) + 1
+        size = max(max(shape), -min(shape)) + 1
         was = (self.point + 32) >> 6
         old_size = max(max(old), -min(old)) + 1
         best = 0
-        chosen = largest
+        chosen = 0
         for k in range(1, SHAPE_TAPS - 1):
             here = shape[k]
-            if 2 * abs(here) > size and (here > shape[k - 1]) == (here >= shape[k + 1]):
+            if 2 * abs(here) < size or (here > shape[k - 1]) != (here >= shape[k + 1]):
+                continue
+            if not chosen and abs(here) * 20 > size * 17:
+                chosen = k
+            if was:
                 product = energy = 0
                 for j in range(max(k - was, 0), min(SHAPE_TAPS + k - was, SHAPE_TAPS)):
                     a = (shape[j] << 6) // size
@@ -128,7 +143,7 @@ class BcgDetector(Detector):
                 if likeness > max(best, 60):
                     best = likeness
                     chosen = k
-        self.point = chosen << 6
+        self.point = (chosen or SHAPE_TAPS // 2) << 6
         self._follow_wave(shape, 32)
         self.follows = False
 
@@ -146,8 +161,8 @@ class BcgDetector(Detector):
             return
         self._follow_wave(tracker.shape, 1)
         time = (tracker.time - (SHAPE_LEAD << 6) + self.point) & TIME_MASK
-        since = (time - self.time + SHORTEST * 8) & TIME_MASK
-        if self.beat_blocks < 100 and since < SHORTEST * 9 - 2:
+        # A new leader may offer a beat that the old one has reported.
+        if (self.time + SHORTEST - 2 - time) & TIME_MASK < 6 * SHORTEST:
             self.follows = False
             return
         good = tracker.margin >= _SURE_MARGIN and tracker.match * 20 > tracker.typical * 11
@@ -172,42 +187,43 @@ class BcgDetector(Detector):
     def _judge_presence(self) -> None:
         signal = self.conditioner
         self.beat_blocks = since = min(self.beat_blocks + 1, _LONG_AGO)
-        known = since < 600  # for a minute, whoever was there may still be
+        known = since < _MAYBE_THERE
         height = self.occupant_height
         moving = signal.blocks > 15 and (
             signal.calm_blocks < 15 or (known and since > 40 and signal.peak > 3 * height)
         )
-        self.quiet_blocks = min(self.quiet_blocks + 1, _LONG_AGO)
-        if moving or signal.peak * 3 < signal.height:
-            self.quiet_blocks = 0
-        for tracker in self.trackers:
-            if tracker.credit > 100 and tracker.unsteady:  # it may yet find a heartbeat
-                self.quiet_blocks = min(self.quiet_blocks, 150)
-        faint = signal.peak * 4 < height
-        self.faint_blocks = min(self.faint_blocks + 1, _LONG_AGO) if faint else 0
+        quiet = 0 if moving or signal.peak * 3 + 8 < signal.height else self.quiet_blocks + 1
+        self.quiet_blocks = quiet = min(quiet, _LONG_AGO)
+        self.faint_blocks = faint = min(self.faint_blocks + 1, _LONG_AGO) * (
+            signal.peak * 4 < height
+        )
+        slow, band = signal.slow_size, signal.band_size
         if signal.calm_blocks >= 65:
-            self.has_slow_wave = (
-                signal.slow_size * (8 if self.has_slow_wave else 5) > signal.band_size
-            )
+            self.has_slow_wave = slow * (8 if self.has_slow_wave else 5) > band
+        # A weak slow wave may be breathing, or what the filter leaves of a slow vibration.
+        lifeless = (
+            quiet >= (_LIFELESS if slow * 5 <= band else 2 * _LIFELESS) and slow * 3 <= band * 2
+        )
 
+        presence = records.PRESENCE_UNKNOWN
         if moving:
-            self.presence = records.PRESENCE_MOVING
-        elif since < 50:
-            self.presence = records.PRESENCE_STILL
-        elif self.presence == records.PRESENCE_EMPTY:
-            pass
-        elif known and self.faint_blocks < 80:
-            self.presence = records.PRESENCE_STILL if since < 300 else records.PRESENCE_UNKNOWN
-        elif (self.quiet_blocks >= 200 and signal.slow_size * 3 <= signal.band_size * 2) or (
-            self.faint_blocks >= (80 if signal.peak * 8 < height else 150)
+            presence = records.PRESENCE_MOVING
+        elif since < _BEATING:
+            presence = records.PRESENCE_STILL
+        elif (
+            self.presence == records.PRESENCE_EMPTY
+            or faint >= (_FAINT if signal.peak * 8 < height else 2 * _FAINT)
+            or (lifeless and not known)
         ):
-            self.presence = records.PRESENCE_EMPTY
-            self.beat_blocks = _LONG_AGO
-            for k in range(SHAPE_TAPS):
-                self.shape[k] = 0
-        elif not known:
-            self.presence = records.PRESENCE_UNKNOWN
-        if self.presence == records.PRESENCE_EMPTY or not (moving or known):
+            if self.presence != records.PRESENCE_EMPTY:
+                self.beat_blocks = _LONG_AGO
+                self.leader = -1  # the next occupant's timing point is chosen afresh
+                self.point = 0
+            presence = records.PRESENCE_EMPTY
+        elif since < _LIKELY_THERE:
+            presence = records.PRESENCE_STILL
+        self.presence = presence
+        if presence == records.PRESENCE_EMPTY or not (moving or known):
             self.signal = records.SIGNAL_NONE
         else:
             self.signal = records.SIGNAL_NOISY if since > 40 else records.SIGNAL_GOOD

@@ -19,9 +19,9 @@ _REACH = const(12)  # how many candidates back an interval may begin
 _UNUSED = const(-30000)
 
 # 32 ln(1 + u^2 / 3), for u in quarter spreads: Student's t with 3 degrees of freedom.
-MISS_COSTS = bytes(
-    (0, 1, 3, 5, 9, 13, 18, 23, 27, 32, 36, 40, 44, 48, 52, 56, 59, 62, 66, 69, 71, 74, 77, 80, 82)
-    + (85, 87, 89, 91, 93, 95, 97, 99, 101, 103, 105, 107, 108, 110, 112)
+MISS_COSTS = (
+    b"\x00\x01\x03\x05\x09\x0d\x12\x17\x1b\x20\x24\x28\x2c\x30\x34\x38\x3b\x3e\x42\x45"
+    b"\x47\x4a\x4d\x50\x52\x54\x57\x59\x5b\x5d\x5f\x61\x63\x65\x67\x69\x6b\x6c\x6e\x70"
 )
 
 
@@ -94,10 +94,7 @@ class Rhythm:
             tried += 1
             if interval > LONGEST or tried > _REACH:
                 break
-            if (
-                top - spread_cost + evidence <= scores[weakest]
-                and top + evidence <= scores[weakest]
-            ):
+            if top + evidence + 25 <= scores[weakest]:  # no cost is below -25
                 continue
             source = before * 4 + 3
             best = scores[source] - _FIRST_COST

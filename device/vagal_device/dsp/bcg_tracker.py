@@ -24,9 +24,10 @@ _RIVAL_REACH = const(960)  # 0.3 s
 _APART = const(800)  # 0.25 s; anything nearer to a beat is its ringing
 _HISTORY = const(16)
 
+# Credit is the log odds, times 16, that the repeats are a heartbeat. Time drains it.
 _LOCK = const(200)
 _MOST_CREDIT = const(480)
-_LEAST_TYPICAL = const(150)
+_LEAST_TYPICAL = const(150)  # a match of 255 is perfect
 _MACHINE_WANDER = const(7)  # 2.2 ms
 _MACHINE_SWAY_Q10 = const(32)
 
@@ -43,10 +44,13 @@ class Tracker:
         self.template = array("h", bytes(2 * _TAPS))  # the same whitened; its norm is 2^12
         self.history = array("H", bytes(2 * _HISTORY))  # the last intervals
         self.seed_peak = self.age = 0  # age is in calm blocks, and 0 without a seed
-        self.left = self.middle = self.undecided = self.beats = self.links = 0
-        self.typical = self.chance_q16 = self.miss = self.credit = self.unsteady = 0
+        self.left = self.middle = 0  # the last two correlations
+        self.undecided = self.beats = self.links = 0  # candidates waiting, beats learned, intervals
+        self.typical = self.chance_q16 = 0  # the beats' match, and the mean square of any place's
+        self.miss = 0  # how far intervals fall from what was expected
+        self.credit = self.unsteady = 0  # `unsteady` counts beats that no machine would give
         self.locked = False
-        self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = 0
+        self.sum_match = self.sum_cost = self.sum_beats = self.sum_blocks = 0  # fading over 13 s
         # The last beat: where the template began, and what is known of it.
         self.time = self.interval = self.match = self.amplitude = self.margin = 0
         self.usual_amplitude = self.sway_q10 = 0
@@ -200,6 +204,7 @@ class Tracker:
         self.sum_match += match << 4
         cost += overlap_cost(interval, evidence(match, self.typical)) if interval else 0
         self.sum_cost += cost << 4
+        # Noise, searched like this, matches at twice its RMS.
         floor = max(isqrt(self.chance_q16) * 33 >> 4, 118)
         credit = ((match - floor) * 3 >> 2) - (cost * 2 // 3) + 8 + min(interval, period) // 170
         if match > floor + 32:
@@ -299,7 +304,7 @@ class Tracker:
             left = right
             size += value if value > 0 else -value
             product += value * shape[k] >> 8
-        self.amplitude = max(min(product >> 6, 32767), 1)
+        self.amplitude = max(min(product >> 7, 32767), 1)
         if self.beats < 2:
             self.usual_amplitude = self.amplitude
         change = min(self.amplitude - self.usual_amplitude, self.usual_amplitude + 8)

@@ -61,7 +61,8 @@ def find_clock(a: Beats, b: Beats) -> Clock | None:
             best, best_agree = Clock(offset_s[i] - drift * time_s[i], drift * 1e6), agree
     if np.linalg.norm(evidence[best_agree]) < _LEAST_EVIDENCE + 1.5 * (best_agree.sum() > 1):
         return None
-    span_s = float(np.ptp(a.time_s[1:][a.trusted]))
+    a_s, b_s = best.to_b(a.time_s[1:][a.trusted]), b.time_s[1:][b.trusted]
+    span_s = min(a_s[-1], b_s[-1]) - max(a_s[0], b_s[0])
     clock = _refine(a, b, best, reach_s=2.0, drifts=span_s >= _LEAST_DRIFT_SPAN_S)
     jumps = bool(np.any(evidence[~best_agree] > _LEAST_EVIDENCE + 2))
     return Clock(clock.offset_s, clock.drift_ppm, jumps)
@@ -83,7 +84,7 @@ def _refine(a: Beats, b: Beats, clock: Clock, *, reach_s: float, drifts: bool) -
 
     steps_s = sorted(np.arange(-reach_s, reach_s + 0.05, 0.1), key=abs)
     clock = Clock(clock.offset_s + min(steps_s, key=misfit), clock.drift_ppm)
-    a_s = a.time_s[1:][a.trusted]
+    a_s = at_s = a.time_s[1:][a.trusted]
     drift_ppm = clock.drift_ppm or 0.0
     for _ in range(4):
         ours, theirs = match_beats(clock.to_b(a_s), b.time_s, 0.7)
@@ -95,7 +96,7 @@ def _refine(a: Beats, b: Beats, clock: Clock, *, reach_s: float, drifts: bool) -
         clock = Clock(clock.offset_s + float(np.median(late_s - slope * at_s)), drift_ppm)
     if drifts:
         return clock
-    middle_s = float(np.median(a_s))
+    middle_s = float(np.median(at_s))
     return Clock(float(clock.to_b(middle_s)) - middle_s)
 
 

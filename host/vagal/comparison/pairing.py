@@ -39,7 +39,8 @@ def pair_intervals(a: Beats, b: Beats, a_in_b_s: Floats, *, slips: bool = True) 
     """
     index = np.flatnonzero(a.trusted) if len(b) > 1 else np.zeros(0, dtype=np.intp)
     a_ms = a.rr_ms[index]
-    b_index = np.searchsorted(b.time_s, (a_in_b_s[index] + a_in_b_s[index + 1]) / 2) - 1
+    middle_s = (a_in_b_s[index] + a_in_b_s[index + 1]) / 2
+    b_index: Indices = np.searchsorted(b.time_s, middle_s) - 1
     # Padded, so that places before and after B count as untrusted.
     b_ms = np.pad(np.where(b.trusted, b.rr_ms, np.nan), 2, constant_values=np.nan)
     if slips:

@@ -104,7 +104,10 @@ def _slow_share(prepared: Prepared) -> Floats:
     sos = signal.butter(2, [0.1, 0.6], "bandpass", fs=RATE_HZ, output="sos")
     slow, fast = (
         ndimage.uniform_filter1d(np.abs(part), 10 * RATE_HZ)
-        for part in (signal.sosfiltfilt(sos, prepared.whole), prepared.band)
+        for part in (
+            signal.sosfiltfilt(sos, prepared.whole, padtype="even", padlen=5 * RATE_HZ),
+            prepared.band,
+        )
     )
     return np.divide(slow, fast, out=np.zeros_like(slow), where=fast > 0)
 
@@ -171,11 +174,11 @@ def _is_machine(time_s: Floats, amplitude: Floats, period_s: float) -> bool:
 
 
 def _anchor(train: _Train, last: _Train | None) -> bool:
-    """Move the times to the largest wave, or to the one used so far. True if it is that one."""
+    """Move the times to the first of the largest waves, or to the one used so far (True)."""
     shape = train.shape
     size = np.abs(shape)
     peaks = 1 + np.flatnonzero((size[1:-1] >= size[:-2]) & (size[1:-1] > size[2:]))
-    peak = peaks[np.argmax(size[peaks])] if len(peaks) else MARGIN
+    peak = peaks[np.argmax(size[peaks] > 0.85 * size[peaks].max())] if len(peaks) else MARGIN
     kept = False
     if last is not None and len(peaks):
         likeness = np.correlate(shape, last.shape, "full")
