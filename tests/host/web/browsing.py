@@ -10,6 +10,9 @@ from contextlib import asynccontextmanager, contextmanager
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PATIENCE_MS = 90_000  # for a loaded machine; nothing waits this long when all is well
+# Whether the live page's clock has come to a time.
+REACHED = """(time_s) => document.getElementById("elapsed").textContent.split(":")
+    .reduce((seconds, part) => 60 * seconds + Number(part), 0) >= time_s"""
 
 _OFFLINE_FLAGS = [
     "--disable-gpu",
@@ -121,20 +124,31 @@ def review_server(path, **read_options):
 
 
 class LiveServer:
-    def __init__(self, address, live, loop, recording):
-        self.address, self.live, self._loop, self._recording = address, live, loop, recording
+    def __init__(self, address, live, loop, task):
+        self.address, self.live, self._loop, self._task = address, live, loop, task
 
     def run_until(self, time_s, *, then_speed=1.0):
         """Hurry to a time in the recording. A small `then_speed` lets a page be read there."""
 
         async def hurry():
             self._loop.selector.speed = 1e9
-            while self.live.recorder.time_s < time_s and not self._recording.done():
+            while self.live.recorder.time_s < time_s and not self._task.done():
                 await asyncio.sleep(0.1)
             await asyncio.sleep(0.25)  # for the page to be told
             self._loop.selector.speed = then_speed
 
         asyncio.run_coroutine_threadsafe(hurry(), self._loop).result()
+
+
+@asynccontextmanager
+async def recording(live):
+    loop = asyncio.get_running_loop()
+    async with live.serving() as address:
+        task = asyncio.create_task(live.record())
+        yield LiveServer(address, live, loop, task)
+        loop.selector.speed = 1.0
+        live.recorder.stop()
+        await task
 
 
 def live_server(source, path, *, settings=None, faults=None):
@@ -144,14 +158,11 @@ def live_server(source, path, *, settings=None, faults=None):
 
     @asynccontextmanager
     async def running():
-        async with VirtualBoard(source, settings, faults, repeat=True) as board:
-            live = Live(path, board=board)
-            async with live.serving() as address:
-                recording = asyncio.create_task(live.record())
-                yield LiveServer(address, live, asyncio.get_running_loop(), recording)
-                asyncio.get_running_loop().selector.speed = 1.0
-                live.recorder.stop()
-                await recording
+        async with (
+            VirtualBoard(source, settings, faults, repeat=True) as board,
+            recording(Live(path, board=board)) as server,
+        ):
+            yield server
 
     return in_background(running())
 

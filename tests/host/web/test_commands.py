@@ -11,6 +11,9 @@ import pytest
 from tests.host.web.test_server import JSON, ask
 from tests.support import require
 from vagal import read
+from vagal.cli import board_options
+from vagal.virtual import run_fast
+from vagal.virtual.air import Air
 
 
 @contextmanager
@@ -56,6 +59,17 @@ def test_the_demo_opens_a_browser_and_records_in_real_time(cli, tmp_path, monkey
     before = path.read_bytes()
     assert "exists" in cli("live", "--demo", "--out", path).err
     assert path.read_bytes() == before
+
+
+def test_live_with_no_device_in_range_says_so_and_leaves_no_file(cli, tmp_path, monkeypatch):
+    async def on_empty_air(job):
+        return await job(await Air().adapter({}.get))
+
+    monkeypatch.setattr(board_options, "with_adapter", lambda job: run_fast(on_empty_air(job)))
+    outcome = cli("live", "--no-browser")
+    assert outcome.code == 2
+    assert "No board or chest strap was found" in outcome.err
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(

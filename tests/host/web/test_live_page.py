@@ -1,9 +1,15 @@
+import asyncio
+from contextlib import asynccontextmanager
+
+import numpy as np
 import pytest
 
-from tests.host.web.browsing import live_server, visiting
-from tests.host.web.made import HTML, resting_ecg
+from tests.host.link.test_heart_rate import strap
+from tests.host.web.browsing import REACHED, in_background, live_server, recording, visiting
+from tests.host.web.made import HTML, resting, resting_ecg
 from vagal import read
 from vagal.virtual import Faults
+from vagal.virtual.air import Air
 from vagal.web.live import app
 
 NUMBERS = "#hr_bpm, #cvrr_pct, #nep, #breaths_per_min, #lambda, #state, #rmssd_ms, #lf_hf"
@@ -25,13 +31,7 @@ def show(server, page, time_s):
     app._UPDATE_S = USUAL_UPDATE_S
     server.run_until(time_s, then_speed=STILL)
     app._UPDATE_S = USUAL_UPDATE_S * STILL  # or the page would think that vagal hangs
-    page.wait_for_function(
-        """(time_s) => {
-            const [minutes, seconds] = document.getElementById("elapsed").textContent.split(":");
-            return 60 * minutes + +seconds >= time_s;
-        }""",
-        arg=time_s,
-    )
+    page.wait_for_function(REACHED, arg=time_s)
 
 
 def test_live_from_the_virtual_board(browser, tmp_path):
@@ -115,3 +115,24 @@ def test_the_page_shows_no_number_while_vagal_is_silent(browser, tmp_path):
         server.run_until(17, then_speed=1e-4)  # it hangs
         page.wait_for_selector("#advice:has-text('No word from vagal')")
         assert set(numbers(page)) == {"–"}
+
+
+def test_live_from_a_chest_strap(browser, tmp_path):
+    @asynccontextmanager
+    async def running():
+        air = Air()
+        sending = asyncio.create_task(strap(air, np.round(np.diff(resting(200).beat_s) * 1024)))
+        live = app.Live(tmp_path / "strap.vagal", await air.adapter({}.get), "Strap 7")
+        async with recording(live) as server:
+            yield server
+        sending.cancel()
+
+    with in_background(running()) as server:
+        server.run_until(60, then_speed=STILL)
+        with visiting(browser, server.address) as page:
+            show(server, page, 70)
+            page.wait_for_function("() => document.getElementById('trace').dataset.beats > 55")
+            assert float(page.inner_text("#hr_bpm")) == pytest.approx(66, abs=3)
+            assert page.inner_text("#state") == "Baseline"
+            assert page.inner_text("#lambda") == "–"
+            assert "strap does not send" in page.inner_text("#lambda-note")

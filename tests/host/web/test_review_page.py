@@ -185,3 +185,31 @@ def test_text_stays_text_on_a_phone(browser, tmp_path):
         assert edited.subject == Subject(HTML, "f", 41)
         page.click("#comments [title=Remove]")
         page.wait_for_selector("#comments li", state="detached")
+
+
+def test_a_finger_selects_and_drags_a_limit_without_scrolling_the_page(browser, record):
+    def swipe(start, end):
+        for kind, points in (
+            ("touchStart", [start]),
+            *(("touchMove", [point]) for point in np.linspace(start, end, 5)[1:].tolist()),
+            ("touchEnd", []),
+        ):
+            touches = [{"x": x, "y": y} for x, y in points]
+            devtools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": touches})
+
+    def on_tachogram(time_s, rr_ms):
+        return place_of(page, "tachogram", "tachogram", time_s, rr_ms)
+
+    phone = {"width": 390, "height": 800, "has_touch": True}
+    with review_server(record.path) as address, visiting(browser, address, **phone) as page:
+        devtools = page.context.new_cdp_session(page)
+        page.wait_for_selector(SETTLED)
+        swipe(on_tachogram(40, 1500), on_tachogram(140, 1500))
+        page.wait_for_selector("#whole:enabled")
+        assert metric(page, "beats") == pytest.approx(110, abs=2)
+
+        page.check("#use-limits")
+        page.wait_for_selector(SETTLED)
+        before = page.input_value("#set-class_limits_ms3")
+        swipe(on_tachogram(90, float(before)), on_tachogram(90, 1900))
+        page.wait_for_function("() => document.getElementById('set-class_limits_ms3').value > 1850")

@@ -13,6 +13,7 @@ from vagal.detection.manual import ManualDetector
 from vagal.generate.bcg import generate_bcg
 from vagal.generate.ecg import generate_ecg
 from vagal.generate.pulse import generate_pulse
+from vagal.web.review.opening import open_input
 from vagal.web.review.placing import snap, surplus_beats
 from vagal.web.review.session import Session
 from vagal.web.review.waveform import excerpt
@@ -170,7 +171,7 @@ def test_a_day_opens_and_pans_without_reading_its_samples():
 
     day = Day()
     beats = Beats(time_s=resting(60).beat_s)
-    session = Session(Input(heart=Signal(day, fs_hz=250), beats=beats))
+    session = Session(open_input(Input(heart=Signal(day, fs_hz=250), beats=beats)))
     session.state()
     sent = excerpt(session.source.heart, 40000, 40100, 1000, None)
     assert day.taken < 250 * 101

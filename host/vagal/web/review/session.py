@@ -14,11 +14,11 @@ from vagal.detection.matching import match_beats
 from vagal.edits import with_edits
 from vagal.edits.beats import same_beat_s
 from vagal.edits.steps import Row, add_up, make_row
-from vagal.edits.store import append_row, channel_of, location, read_rows
+from vagal.edits.store import append_row, channel_of, read_rows
 from vagal.errors import InputError
+from vagal.web.review.opening import extent_s
 from vagal.web.review.placing import snap
 from vagal.web.review.view import View
-from vagal.web.review.waveform import OneAtATime, longest_view_s
 from vagal.web.server import number_in, text_in
 
 Step = dict[str, Any]
@@ -30,30 +30,10 @@ class Session:
     """Call `state` and `edit` from one thread at a time."""
 
     def __init__(self, source: Input) -> None:
-        if source.heart is None and not source.beats:
-            raise InputError(f"{source.path or 'The input'} holds neither a signal nor beats.")
-        if source.heart is not None:
-            heart = replace(source.heart, samples=OneAtATime(source.heart.samples))
-            source = replace(source, heart=heart)
         self.source = source
         self._channel = channel_of(source)
         self._found: dict[object, tuple[Beats, list[str]]] = {}
         self._shown: tuple[list[Row], View] | None = None
-        read_rows(source)  # a damaged log is refused before a page opens
-
-    def about(self) -> dict[str, Any]:
-        """What is known before any beat is."""
-        source, heart = self.source, self.source.heart
-        first_s = float(source.beats.time_s[0]) if source.beats and heart is None else 0.0
-        edits_path = location(source)
-        return {
-            "name": source.path.name if source.path else "",
-            "edits_name": edits_path.name if edits_path else "",
-            "sensor": source.sensor,
-            "signal": heart and {"name": heart.name, "unit": heart.unit, "fs_hz": heart.fs_hz},
-            "extent_s": [first_s if first_s > 60 else min(first_s, 0), source.duration_s],
-            "longest_view_s": longest_view_s(heart),
-        }
 
     def state(self) -> dict[str, Any]:
         return self._describe(self._view(read_rows(self.source)))
@@ -130,7 +110,7 @@ class Session:
         return request
 
     def _inside(self, time_s: float) -> float:
-        first_s, last_s = self.about()["extent_s"]
+        first_s, last_s = extent_s(self.source)
         if not first_s <= time_s <= last_s:
             raise InputError(f"{time_s:g} s is outside the recording, which ends at {last_s:g} s.")
         return time_s

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import threading
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vagal.data import Samples, Signal
+from vagal.data import Signal
 from vagal.detection import manual
 from vagal.errors import InputError
 from vagal.web.server import pack
@@ -17,21 +16,6 @@ from vagal.web.server import pack
 _MOST_SAMPLES = 1_000_000
 _MOST_COLUMNS = 12_000
 _SETTLING_S = 2.0  # for the manual detector's filter and its retrigger delay
-
-
-class OneAtATime:
-    """Samples that several threads may read, whatever their reader allows."""
-
-    def __init__(self, samples: Samples) -> None:
-        self._samples = samples
-        self._lock = threading.Lock()
-
-    def __len__(self) -> int:
-        return len(self._samples)
-
-    def __getitem__(self, span: slice, /) -> ArrayLike:
-        with self._lock:
-            return self._samples[span]
 
 
 def longest_view_s(heart: Signal | None) -> float:

@@ -15,7 +15,7 @@ function ticks([low, high], most, isClock) {
   const found = [];
   for (let n = Math.ceil(low / step); n * step <= high + step * 1e-9 && found.length < 50; n++) {
     const value = n * step;
-    const plain = step >= 5000 && value ? `${value / 1000}k` : value.toFixed(digits);
+    const plain = step >= 1000 && high >= 10000 && value ? `${value / 1000}k` : value.toFixed(digits);
     found.push([value, isClock ? clock(value, digits) : plain]);
   }
   return found;

@@ -34,6 +34,7 @@ try {
   document.title = `${name} – vagal review`;
   setText("name", signal ? `${name} · ${signal.name || about.sensor} · ${+signal.fs_hz.toFixed(1)} Hz` : name);
   setText("command", `vagal analyze ${name}`);
+  if (!signal) setText("waveform-title", "Close-up");
   byId("detector-panel").hidden = !signal;
   update({ about });
   setView("tachogram_s", extent_s[0], Infinity);

@@ -37,9 +37,11 @@ function drawEach(plot, first, stop) {
   const { time_s, rr_ms, flags, length } = store.beats;
   const roomy = stop - first < plot.width / 4;
   const [before, after] = [Math.max(first - 1, 0), Math.min(stop + 1, length)];
-  plot.curve(before, after, (i) => time_s[i], (i) => rr_ms[i], roomy ? SKY : BLUE, roomy ? 1 : 0.8);
+  // Where points crowd, lines to the suspects would hide the rest.
+  const joined = (i) => (roomy || !(flags[i] & SUSPECT) ? rr_ms[i] : NaN);
+  plot.curve(before, after, (i) => time_s[i], joined, roomy ? SKY : BLUE, roomy ? 1 : 0.8);
   for (let i = first; i < stop; i++) {
-    const alone = !rr_ms[i - 1] && !rr_ms[i + 1];
+    const alone = !joined(i - 1) && !joined(i + 1);
     if (!rr_ms[i] || flags[i] & SUSPECT || !(roomy || alone)) continue;
     plot.marker(plot.x(time_s[i]), heightOf(i), "dot", flags[i] & ANALYSED ? BLUE : GREY, roomy ? 2.2 : 1.2);
   }

@@ -20,16 +20,17 @@ export const signal = new SignalWindow(() => {
 export const addBeat = (time_s) => edit({ op: "add", time_s, snap: byId("snap").checked });
 
 function paint(plot) {
-  const { about, state, wave_s, detector } = store;
+  const { about, state, beats, wave_s, detector } = store;
   if (!about) return;
   signal.cover(plot.width);
   const levels = signal.levels(wave_s);
   let [low, , high] = levels ?? [0, 0, 1];
+  if (!about.signal) [low, high] = padded(...beats.range_ms(...beats.within(wave_s)), 0, beats.median_ms / 4);
   if (detector) [low, high] = [Math.min(low, detector.threshold), Math.max(high, detector.threshold)];
   [low, high] = padded(low, high, 0.05, 1e-6);
   const unit = about.signal?.unit ? `${about.signal.unit}${detector?.derivative ? "/s" : ""}` : "";
   const y = heldRange ?? [low - (detector ? 0.12 : 0) * (high - low), high + 0.16 * (high - low)];
-  plot.axes({ x: wave_s, y, time: true, yLabel: unit, yTicks: Boolean(about.signal) });
+  plot.axes({ x: wave_s, y, time: true, yLabel: about.signal ? unit : "Interval (ms)" });
   if (state) {
     plot.shade(wave_s[0] - 1, Math.max(state.selection_s[0], wave_s[0] - 1), faded(GREY, 0.14));
     plot.shade(Math.min(state.selection_s[1], wave_s[1] + 1), wave_s[1] + 1, faded(GREY, 0.14));
@@ -38,7 +39,7 @@ function paint(plot) {
   drawCursor(plot);
   drawBeats(plot);
   if (levels) drawSignal(plot);
-  else if (!about.signal) plot.text("This input holds beats, but no signal.", plot.left + 6, plot.bottom - 10, { backed: true });
+  else if (!about.signal) drawIntervals(plot);
   else if (!signal.busy) plot.say("No samples were stored here.");
   if (detector) drawPreview(plot, detector);
   if (state) plot.comments(state.comments, plot.top + 30);
@@ -51,6 +52,14 @@ function drawSignal(plot) {
   const [first, stop] = signal.columns(store.wave_s);
   const timeOf = (n) => first_s + (n >> 1) * step_s;
   plot.curve(2 * first, 2 * stop, timeOf, (n) => (n & 1 ? high : low)[n >> 1], INK, 1.1);
+}
+
+/** In place of the signal that a list of beats lacks: each interval, over its own span. */
+function drawIntervals(plot) {
+  const { time_s, rr_ms, length } = store.beats;
+  const [first, stop] = store.beats.within(store.wave_s);
+  const timeOf = (n) => time_s[(n >> 1) - 1 + (n & 1)];
+  plot.curve(2 * first, 2 * Math.min(stop + 1, length), timeOf, (n) => rr_ms[n >> 1], INK, 1.5);
 }
 
 function drawCursor(plot) {
