@@ -41,7 +41,7 @@ class SelfTest(RecordSink):
             self.busy_us += took_us
             self.worst_us = max(self.worst_us, took_us)
         self.allocated += abs(gc.mem_alloc() - before)
-        print("records", self.records[: self.size].hex())
+        print("records", self.records[: self.size].hex() or "")  # MicroPython gives b"" for none
         self.size = 0
 
     def finish(self) -> None:

@@ -18,6 +18,7 @@ from vagal.flashing.repl import NoReplError, ProgramError, Repl
 from vagal.flashing.settings import sensor_name, with_defaults
 from vagal.flashing.survey import SETTINGS, Survey, list_files, survey
 from vagal.link import Adapter, Watched, watch
+from vagal.linker import signal_chain_digest
 from vagal.virtual import Faults, VirtualBoard, run_fast
 from vagal.virtual.firmware import has_micropython
 from vagal_shared.protocol.records import SENSOR_ECG
@@ -171,7 +172,11 @@ def _check_watched(watched: Watched, *, on_usb: bool) -> list[Check]:
             else check
             for check in signal_checks
         ]
-    return health.check_health(watched.statuses) + signal_checks
+    checks = health.check_health(watched.statuses) + signal_checks
+    if not on_usb and watched.info.get("signal_chain") not in (None, "", signal_chain_digest()):
+        summary = "the board's signal chain is not this version's, so `validate` cannot replay it"
+        checks.insert(0, Check("version", "warning", summary, {}, "Run `vagal flash`."))
+    return checks
 
 
 def _describe(watched: Watched) -> str:

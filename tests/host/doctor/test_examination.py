@@ -135,6 +135,9 @@ def test_an_ecg_on_usb_is_not_blamed_for_its_open_inputs(cli, plug_in, monkeypat
     on_battery = cli("doctor", "--json")
     assert (on_battery.code, checks_of(on_battery)["clipping"]["verdict"]) == (1, "failed")
     assert checks_of(on_battery)["arithmetic"]["verdict"] == "skipped"
+    assert "version" not in checks_of(on_battery)
+    railed.info["signal_chain"] = "of another version"
+    assert checks_of(cli("doctor", "--json"))["version"]["verdict"] == "warning"
 
     plug_in()
     cli("flash")
