@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
+_LEAST_TICKS = 6  # of 5 s, for the mean of a running index
 _RUNNING_NAMES = {
     "nep": "nep",
     "rsap_ms2": "rsap_ms2",
@@ -215,14 +216,14 @@ class Analysis:
             out.lack(" ".join([*_RUNNING_NAMES, "lambda_chance"]), "it is defined for people only")
             return out
         has_signal = self.source.heart is not None or self.source.breath is not None
-        no_breath = "no steady breathing was found" if has_signal else "the input holds only beats"
+        no_breath = "needs 30 s of steady breathing" if has_signal else "the input holds only beats"
         for name, column in _RUNNING_NAMES.items():
             values = getattr(windows, column)
-            if np.isfinite(values).any():
+            if np.isfinite(values).sum() >= _LEAST_TICKS:
                 out.put(**{name: np.nanmean(values)})
             else:
                 by_breath = name in ("lambda", "breaths_per_min")
-                out.lack(name, no_breath if by_breath else "needs more normal beats in a row")
+                out.lack(name, no_breath if by_breath else "needs 30 s of normal beats")
         if out.values["lambda"] is None:
             out.lack("lambda_chance", no_breath)
             return out

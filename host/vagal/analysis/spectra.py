@@ -21,6 +21,7 @@ METHOD_NAMES = {"welch": "Welch", "ar": "AR", "lomb": "Lomb-Scargle", "labchart"
 # The unbroken time that a band needs, for people.
 _LEAST_S = {"vlf": 150.0, "lf": 50.0, "hf": 30.0}
 _LEAST_INTERVALS = 12
+_LEAST_SEGMENT_S = 120.0
 _PADDING = 4  # so that no band edge falls far from a bin's
 _AR_SEGMENTS = 4  # one model spans at most this many segments' time
 _NHF_TO_HZ = 1.0
@@ -178,13 +179,20 @@ def _length_s(block: Intervals) -> float:
     return float(block.time_s[-1] - block.time_s[0] + block.rr_ms[0] / 1000)
 
 
+def _segment_s(block_s: float, settings: Settings) -> float:
+    """One tapered segment sees little but its middle, so a short block gets shorter ones."""
+    if settings.segment_tail == "drop":
+        return min(settings.segment_s, block_s)
+    return min(settings.segment_s, block_s, max(block_s / 2, _LEAST_SEGMENT_S / pace(settings)))
+
+
 def _spread_starts(spare: float, hop: float) -> Floats:
     """Starts from 0 to `spare`, at most `hop` apart, so that no tail is left out."""
     return np.linspace(0, spare, int(np.ceil(spare / hop)) + 1)
 
 
 def _welch(x: Floats, fs_hz: float, nfft: int, settings: Settings) -> Floats:
-    length = min(round(settings.segment_s * fs_hz), len(x))
+    length = round(_segment_s(len(x) / fs_hz, settings) * fs_hz)
     hop = max(round(length * (1 - settings.overlap)), 1)
     if settings.segment_tail == "drop":
         starts = np.arange(0, len(x) - length + 1, hop)
@@ -229,7 +237,7 @@ def _lomb(block: Intervals, frequency_hz: Floats, settings: Settings) -> Floats:
 
 def _segments(block: Intervals, settings: Settings) -> Iterator[Intervals]:
     span_s = block.time_s[-1] - block.time_s[0]
-    length_s = min(settings.segment_s, span_s)
+    length_s = _segment_s(span_s, settings)
     for offset_s in _spread_starts(span_s - length_s, length_s * (1 - settings.overlap)):
         start_s = block.time_s[0] + offset_s
         yield between(block, start_s - 1e-6, start_s + length_s + 1e-6)

@@ -150,6 +150,7 @@ def _print_summary(analysis: Analysis) -> None:
     for name in (*HEADLINE, "breaths_per_min", "lambda"):
         if metrics[name] is not None:
             digits = 2 if metrics[name] < 10 else 1
-            print(f"{LABELS[name]:16}{metrics[name]:8.{digits}f} {unit(name)}".rstrip())
+            line = f"{LABELS[name]:16}{metrics[name]:8.{digits}f} {unit(name)}"
+            print(line.rstrip().replace("²", "^2"))  # not every console has the character
         elif name in HEADLINE:
             print(f"{LABELS[name]:16}{'-':>8} ({analysis.reasons[name]})")

@@ -59,8 +59,9 @@ def _summary(page: Page, analysis: Analysis) -> None:
     page.text(" ".join(_plain_sentences(analysis)))
     for warning in analysis.warnings:
         page.notice(warning, "warning")
-    names = [name for name in labels.HEADLINE if name != "lf_ms2"]
-    names.append("lf_ms2" if metrics["lambda"] is None else "lambda")
+    names = list(labels.HEADLINE)
+    if metrics["lambda_chance"] is not None:  # without it, lambda cannot be read
+        names = [name for name in names if name != "lf_ms2"] + ["lambda"]
     page.key_figures((labels.LABELS[name], metrics[name], labels.unit(name)) for name in names)
     _add(page, courses.overview(analysis))
     if analysis.phases:
@@ -128,7 +129,7 @@ def _quality(page: Page, analysis: Analysis) -> None:
             m, beats_restored="missed beats restored", beats_removed="extra beats removed",
             beats_moved="ectopic beats moved", dropped_intervals="intervals dropped",
         )  # fmt: skip
-    sources: list[str] = np.unique(windows.breath_source).tolist() if windows else []
+    sources: list[str] = np.unique(windows.breath_source).tolist() if windows and m["beats"] else []
     page.facts(
         [
             ("Beats", f"{m['beats']}, giving {m['nn_intervals']} NN intervals"),
@@ -249,12 +250,16 @@ def _measures(page: Page, analysis: Analysis) -> None:
         cells += [("", "", "")] * (len(cells) % 2)
         half = len(cells) // 2
         rows = [(*left, *right) for left, right in zip(cells[:half], cells[half:], strict=True)]
-        page.table(["Measure", "Value", "Unit"] * 2, rows, caption=title)
+        if group.keys() - analysis.reasons.keys():
+            page.table(["Measure", "Value", "Unit"] * 2, rows, caption=title)
         unknown: dict[str, list[str]] = {}
-        for name in group.keys() & analysis.reasons.keys():
-            unknown.setdefault(analysis.reasons[name], []).append(group[name])
-        for reason, names in sorted(unknown.items()):
-            page.text(f"{', '.join(sorted(names))}: {reason}.", small=True)
+        for name, label in group.items():
+            if name in analysis.reasons:
+                unknown.setdefault(analysis.reasons[name], []).append(label)
+        for reason, names in unknown.items():
+            page.text(
+                f"{title if len(names) == len(group) else ', '.join(names)}: {reason}.", small=True
+            )
     if rows_5 := analysis.table:
         caption = _listed(
             f"Every {_length(analysis.settings.table_s)}", len(rows_5), _MOST_TABLE_ROWS

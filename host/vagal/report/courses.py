@@ -136,6 +136,9 @@ def _stack(analysis: Analysis, caption: str, panels: Sequence[Panel | None]) -> 
     shown = [panel for panel in panels if panel is not None]
     if not shown or not len(analysis.raw):
         return None
+    has_label_strip = style.labels_upright(analysis.comments, analysis.start_s, analysis.end_s)
+    if has_label_strip:
+        shown.insert(0, (0.95, Axes.set_axis_off))
     heights_in = [height_in for height_in, _ in shown]
 
     def draw(grid: Any) -> None:
@@ -143,7 +146,7 @@ def _stack(analysis: Analysis, caption: str, panels: Sequence[Panel | None]) -> 
         for axes, (_, draw_panel) in zip(column, shown, strict=True):
             draw_panel(axes)
         style.time_axis(column[-1], analysis.start_s, analysis.end_s)
-        if analysis.comments:
+        if analysis.comments and not has_label_strip:
             low, high = column[0].get_ylim()
             column[0].set_ylim(low, high + 0.15 * (high - low) / heights_in[0])  # room for labels
         style.mark_comments(column, analysis.comments)

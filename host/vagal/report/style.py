@@ -191,6 +191,14 @@ def word_band(
     legend_above(axes, handles)
 
 
+def labels_upright(comments: Sequence[Comment], start_s: float, end_s: float) -> bool:
+    """Whether `mark_comments` will label these, and finds no room to write across."""
+    rooms_s = np.diff([*sorted(comment.time_s for comment in comments), end_s])
+    return len(comments) <= _MOST_COMMENT_LABELS and bool(
+        np.any(rooms_s < 0.08 * (end_s - start_s))
+    )
+
+
 def mark_comments(panels: Sequence[Axes], comments: Sequence[Comment]) -> None:
     """A line through every panel at each comment, with its text in the first. Set xlim first."""
     start_s, end_s = panels[0].get_xlim()
@@ -204,7 +212,7 @@ def mark_comments(panels: Sequence[Axes], comments: Sequence[Comment]) -> None:
     if crowded:
         return
     rooms = np.diff([c.time_s for c in shown] + [end_s]) / (end_s - start_s)
-    upright = bool(np.any(rooms < 0.08))
+    upright = labels_upright(shown, start_s, end_s)
     for comment, room in zip(shown, rooms, strict=True):
         if room < 0.012 and comment is not shown[-1]:
             continue  # its neighbour's text would cover it

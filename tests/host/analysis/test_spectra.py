@@ -76,6 +76,16 @@ def test_ratios_of_three_sines():
     assert analyze(beats, preset="labchart").quick_metrics["lf_nu"] == pytest.approx(66.7, rel=0.03)
 
 
+def test_the_ends_of_five_minutes_count_too():
+    """HF of 1250 ms2 in the first and last 75 s only: a single Hann segment would find a tenth."""
+
+    def rr_ms_at(t):
+        return 800 + 50 * (abs(t - 150) > 75) * np.sin(2 * np.pi * 0.25 * t)
+
+    hf_ms2 = analyze(made.following(rr_ms_at, 300)).quick_metrics["hf_ms2"]
+    assert hf_ms2 > 0.6 * 625
+
+
 def test_a_band_needs_enough_time_without_a_gap():
     piece = list(sine(0.25, duration_s=40).rr_ms)
     analysis = analyze(from_rr(piece + ([9000, *piece]) * 10))
@@ -85,8 +95,8 @@ def test_a_band_needs_enough_time_without_a_gap():
 
 
 def test_lomb_scargle_matches_scipys():
-    analysis = analyze(from_rr(made.wandering(250)), spectrum="lomb", window="none")
-    nn, spectrum, bins = analysis.nn, analysis.spectrum, slice(10, 500)
+    analysis = analyze(from_rr(made.wandering(140)), spectrum="lomb", window="none")
+    nn, spectrum, bins = analysis.nn, analysis.spectrum, slice(45, 500)
     theirs = lombscargle(
         nn.time_s, nn.rr_ms - nn.rr_ms.mean(), 2 * np.pi * spectrum.frequency_hz[bins]
     )
