@@ -13,7 +13,7 @@ _POINTS = const(50)  # at 2 Hz
 _SLOWEST = const(4)  # breaths a minute; a bin for each, up to 48
 _BINS = const(45)
 _KNEE = const(12)  # slower bins are weighted down, against drift and the 0.1 Hz pressure wave
-_LEAST_SHARE_PCT = const(42)  # within two bins of the peak; noise reaches it one time in ten
+_LEAST_SHARE_PCT = const(42)  # of the power, near the peak; noise seldom reaches it
 
 # cos(2 pi k / 120), scaled by 2^12.
 _COSINE_Q12 = (
@@ -65,7 +65,8 @@ class BreathingRate:
             if average[k] > average[peak]:
                 peak = k
         near = 0
-        for k in range(max(peak - 2, 0), min(peak + 3, _BINS)):
+        reach = max(2, (_SLOWEST + peak) // 9)  # fast breathing wanders over more bins
+        for k in range(max(peak - reach, 0), min(peak + reach + 1, _BINS)):
             near += average[k]
         if not 0 < peak < _BINS - 1 or 100 * near <= _LEAST_SHARE_PCT * total:
             return UNKNOWN

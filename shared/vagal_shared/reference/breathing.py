@@ -39,7 +39,8 @@ def breaths_per_min(breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48) 
     """The rate of a 10 Hz breathing signal, for the 5 s before each tick.
 
     It is the peak of the spectrum of the 25 s around them, averaged with the ticks before, each
-    counting half as much as the next. NaN unless 42% of the power lies within 2 a minute of it.
+    counting half as much as the next. NaN unless 42% of the power lies near it: within 2 a
+    minute, or a ninth of the rate if that is more.
     """
     step = _GRID_HZ // _FRAME_HZ
     first = np.rint((tick_s - 15) * _GRID_HZ).astype(int)
@@ -59,7 +60,7 @@ def breaths_per_min(breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48) 
     average = lfilter([1], [1, -0.5], power, axis=0)
 
     peak = average.argmax(axis=1)
-    near = np.abs(np.arange(len(_RATES)) - peak[:, None]) <= 2
+    near = np.abs(np.arange(len(_RATES)) - peak[:, None]) <= np.maximum(2, _RATES[peak, None] // 9)
     known = (average * near).sum(axis=1) > _LEAST_SHARE * average.sum(axis=1)
     known &= (peak > 0) & (peak < len(_RATES) - 1) & power.any(axis=1)
     rows = np.flatnonzero(known)
