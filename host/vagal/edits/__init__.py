@@ -45,17 +45,16 @@ def saved_settings(source: Input) -> dict[str, Any]:
 
 
 def manual_beats(source: Input) -> Beats | None:
-    """The beats of the manual detector that was tuned on the page, before any edit.
+    """The beats before any edit, if the page chose how to find them: a detector, or a species.
 
-    None if there is no such detector, or if `source` already has its edits.
+    None if it chose neither, or if `source` already has its edits.
     """
     if source.heart is None or isinstance(source.beats, EditedBeats):
         return None
-    saved = saved_settings(source).get("detector")
-    if not saved:
+    saved = saved_settings(source)
+    if not saved.get("detector") and (source.beats is not None or "species" not in saved):
         return None
+    from vagal.analysis.prepare import prepare
     from vagal.analysis.settings import Settings
-    from vagal.detection.manual import detect
 
-    detector = Settings(detector=saved).detector
-    return detect(source.heart, detector, source.block_starts_s) if detector else None
+    return prepare(replace(source, path=None), Settings.from_dict(saved)).beats

@@ -68,6 +68,15 @@ def test_the_manual_detector_reaches_every_command(record):
     assert with_beats(read(record.path)).beats.time_s == pytest.approx(record.true_s, abs=0.005)
 
 
+def test_so_does_the_species(tmp_path):
+    body, path = resting(100), tmp_path / "mouse.csv"
+    np.savetxt(path, generate_ecg(body).read(), header="ecg", comments="")
+    mouse = read(path, fs_hz=2500)
+    shown = Session(mouse).edit({"op": "settings", "changes": {"species": "mouse"}})
+    assert unpack(shown["time_s"]) == pytest.approx(body.beat_s / 10, abs=0.001)
+    assert with_beats(mouse).beats.time_s.tolist() == unpack(shown["time_s"]).tolist()
+
+
 def test_a_new_preset_brings_its_own_settings_and_keeps_the_selection(record):
     session = Session(read(record.path))
     for changes in ({"class_limits_ms": [1, 2, 3000, 4000], "to_s": 90}, {"class_limits_ms": None}):

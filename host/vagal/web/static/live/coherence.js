@@ -48,7 +48,7 @@ const history = new Plot(byId("history"), (plot) => {
   plot.axes({ x: [Math.max(end_s - status.history_s, 0), end_s], y: [0, 1.18], time: true, yLabel: "λ" });
   plot.pen.fillStyle = faded(GREY, 0.25);
   plot.pen.fillRect(plot.left, plot.y(status.chance), plot.right - plot.left, plot.bottom - plot.y(status.chance));
-  plot.text("chance", plot.right - 4, plot.y(status.chance / 2), { align: "right" });
+  plot.text("chance", plot.left + 4, plot.y(status.chance / 2));
   // A missing update breaks the line.
   const points = lambdas.flatMap((point, i) => (point[0] - lambdas[i - 1]?.[0] > 7 ? [[point[0], null], point] : [point]));
   plot.curve(0, points.length, (i) => points[i][0], (i) => points[i][1], BLUE, 2);

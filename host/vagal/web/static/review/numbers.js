@@ -36,8 +36,9 @@ function figure(tag, [name, , , digits]) {
 
 function tile(measure) {
   const [name, label, unit] = measure;
-  const after = store.state?.reasons[name] ?? unit;
-  return element("div", { className: "tile" }, element("span", {}, label), figure("b", measure), ` ${after}`);
+  const reason = store.state?.reasons[name];
+  const after = reason ? element("small", {}, reason) : ` ${unit}`;
+  return element("div", { className: "tile" }, element("span", {}, label), figure("b", measure), after);
 }
 
 function row(measure) {

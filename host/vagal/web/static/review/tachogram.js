@@ -16,6 +16,7 @@ const heightOf = (i) => Math.max(tachogram.y(store.beats.rr_ms[i]), tachogram.to
 function paint(plot) {
   const { state, beats, tachogram_s, wave_s } = store;
   if (!state) return plot.say("Finding the beats…");
+  if (beats.length < 2) return plot.say("No intervals.");
   const [first, stop] = beats.within(tachogram_s);
   const y = padded(...beats.range_ms(first, stop, state.settings.class_limits_ms), 0.1, beats.median_ms / 20);
   plot.axes({ x: tachogram_s, y, time: true, yLabel: "Interval (ms)" });
@@ -107,7 +108,7 @@ function selectingFrom(anchor_s, cursor) {
 
 listen(tachogram, {
   grab(point) {
-    if (!store.state) return null;
+    if (store.beats.length < 2) return null;
     if (point.shift) return panning(tachogram, "tachogram_s", point);
     const { selection_s, settings } = store.state;
     const edges = [settings.from_s, settings.to_s].map((at_s) => (at_s === null ? -99 : tachogram.x(at_s)));
@@ -117,6 +118,7 @@ listen(tachogram, {
   },
   click({ x, y, reach }) {
     const { beats } = store;
+    if (beats.length < 2) return;
     const [first, stop] = beats.within([tachogram.xValue(x - 2 * reach), tachogram.xValue(x + 2 * reach)]);
     let [best_s, least] = [tachogram.xValue(x), Infinity];
     for (let i = first; i < stop; i++) {
