@@ -163,7 +163,8 @@ def test_the_board_agrees_with_the_reference(seed, settings):
 
 
 def test_extreme_values_allocate_nothing_in_32_bits():
-    output, _ = run_32bit("""
+    output, _ = run_32bit(
+        code="""
 from vagal_device.dsp.settings import complete
 from vagal_device.dsp.state import State
 def play(settings):
@@ -178,6 +179,8 @@ def play(settings):
 play({"baseline_s": 1800, "state_beats": 60})
 play({"baseline_hr_x100": 1, "baseline_cvrr_x100": 1, "baseline_nep_x10000": 1,
       "stress_rise_x1000": 10})
-""")
+""",
+        linked=False,
+    )
     codes = [records.STATE_REST, records.STATE_STRESS | records.STATE_ALERT]
     assert [int(line) for line in output.split()] == codes

@@ -1,0 +1,89 @@
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from vagal.cli import answers, common, inputs
+from vagal.errors import InputError, OutputError
+
+
+class RuleName(StrEnum):
+    ours = "ours"
+    thesis = "thesis"
+
+
+def _file(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=text)
+
+
+def command(
+    path: inputs.InputPath,
+    baseline_s: Annotated[
+        float | None,
+        typer.Option("--baseline", metavar="SECONDS", help="The rest at the start. Default: 180."),
+    ] = None,
+    save_baseline: Annotated[Path | None, _file("--save-baseline", "Keep the baseline.")] = None,
+    use_baseline: Annotated[
+        Path | None, _file("--use-baseline", "A saved baseline, in place of a rest at the start.")
+    ] = None,
+    segments: Annotated[
+        Path | None, _file("--segments", "Stretches to compare: rows of name, start_s, end_s.")
+    ] = None,
+    rule: Annotated[
+        RuleName, typer.Option(help="The rule that decides the state.")
+    ] = RuleName.ours,
+    out: common.OutDir = None,
+    as_json: common.Json = False,
+    sensor: inputs.Sensor = None,
+    channel: inputs.Channel = None,
+    breath_channel: inputs.BreathChannel = None,
+    fs: inputs.Fs = None,
+    holds: inputs.Holds = None,
+    force: common.Force = False,
+) -> None:
+    """Follow rest, relaxation and stress against the person's baseline.
+
+    The report goes to --out, or else to ./vagal-reports; --json alone writes no file.
+    """
+    from vagal.output import refuse_overwrite
+    from vagal.uses import wording
+    from vagal.uses.baseline import Baseline
+    from vagal.uses.segments import read_segments
+    from vagal.uses.stress import assess_stress
+
+    if use_baseline and baseline_s is not None:
+        raise InputError("Give --baseline to measure one or --use-baseline to reuse one, not both.")
+    if save_baseline:
+        refuse_overwrite(save_baseline, force=force)
+        for given in (path, segments):
+            if (
+                given
+                and given.exists()
+                and save_baseline.exists()
+                and save_baseline.samefile(given)
+            ):
+                raise OutputError(f"{save_baseline} is an input; save the baseline elsewhere.")
+    baseline = Baseline.load(use_baseline) if use_baseline else None
+    stretches = read_segments(segments) if segments else None
+    stress = assess_stress(
+        inputs.load(path, sensor, channel, breath_channel, fs, holds),
+        baseline_s=180 if baseline_s is None else baseline_s,
+        baseline=baseline,
+        rule=rule.value,
+        segments=stretches,
+    )
+    if save_baseline:
+        if stress.baseline is None:
+            raise InputError(f"There is no baseline to save. {stress.reasons['baseline']}")
+        stress.baseline.save(save_baseline, force=force)
+        common.tell(f"Baseline of {stress.baseline.hr_bpm:.1f} bpm saved in {save_baseline}.")
+    if not as_json:
+        print(wording.describe_stress(stress))
+        if stress.segments:
+            answers.print_table(wording.SEGMENT_HEADER, map(wording.segment_row, stress.segments))
+    elif stress.reasons:
+        common.tell(wording.describe_stress(stress))
+    answers.deliver(stress, path.stem, out, as_json=as_json, force=force)

@@ -1,0 +1,39 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vagal.cli import answers, common, inputs
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="One person's recordings.")],
+    out: common.OutDir = None,
+    as_json: common.Json = False,
+    sensor: inputs.Sensor = None,
+    channel: inputs.Channel = None,
+    breath_channel: inputs.BreathChannel = None,
+    fs: inputs.Fs = None,
+    holds: inputs.Holds = None,
+    force: common.Force = False,
+) -> None:
+    """Set each sitting or night against the person's usual range.
+
+    The report goes to --out, or else to ./vagal-reports; --json alone writes no file.
+    """
+    from vagal.uses import wording
+    from vagal.uses.trend import assess_trend
+
+    with common.progress("Reading") as advance:
+        options = inputs.read_options(sensor, channel, breath_channel, fs, holds)
+        trend = assess_trend(folder, progress=advance, **options)
+    for path, why in trend.skipped.items():
+        common.tell(f"Left out {path}: {why}")
+    if not all(sitting.dated for sitting in trend.sittings):
+        common.tell("Files with no clock (*) are dated by when they were last saved.")
+    if not as_json:
+        answers.print_table(wording.TREND_HEADER, map(wording.trend_row, trend.sittings))
+        print(wording.describe_trend(trend))
+    answers.deliver(trend, folder.resolve().name, out, as_json=as_json, force=force)

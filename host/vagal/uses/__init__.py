@@ -1,0 +1,1 @@
+"""The answers that people come for: a night's sleep, stress, and days in a chair or bed."""

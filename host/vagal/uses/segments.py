@@ -1,0 +1,108 @@
+"""Named stretches of a recording, from a table or from its comments."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vagal.data import Comment
+from vagal.errors import InputError
+from vagal.readers.cells import bare, decimal_mark, is_number, to_number
+from vagal.readers.layout import is_blank, split
+from vagal.readers.text import HEAD_LINES, open_text
+
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_START = re.compile(r"(start|begin|from|onset)", re.I)
+_END = re.compile(r"(end|stop|to\b|to_|until)", re.I)
+_LENGTH = re.compile(r"(duration|length)", re.I)
+_OTHER_UNIT = re.compile(r".*[\W_](ms|min|minutes|h|hours|samples?)\W*$", re.I)
+_LAYOUT = "each row needs a name, a start and an end, in seconds or as min:s"
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    start_s: float
+    end_s: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start_s < self.end_s < math.inf:
+            raise InputError(
+                f"The segment {self.name!r} must start at 0 s or later and end after its start, "
+                f"not run from {self.start_s:g} to {self.end_s:g} s."
+            )
+
+
+def segments_between(comments: Sequence[Comment], duration_s: float) -> tuple[Segment, ...]:
+    """Each comment names the stretch up to the next one."""
+    ordered = sorted(comments, key=lambda comment: comment.time_s)
+    ends_s = [*(comment.time_s for comment in ordered[1:]), duration_s]
+    return tuple(
+        Segment(comment.text, comment.time_s, end_s)
+        for comment, end_s in zip(ordered, ends_s, strict=False)
+        if 0 <= comment.time_s < end_s
+    )
+
+
+def read_segments(path: str | os.PathLike[str]) -> tuple[Segment, ...]:
+    """Read a table of name, start and end. With headings, the columns may come in any order."""
+    try:
+        return _parse(open_text(Path(path)).head)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(lines: list[str]) -> tuple[Segment, ...]:
+    if len(lines) >= HEAD_LINES:
+        raise InputError(f"A list of segments has fewer than {HEAD_LINES} lines.")
+    filled = {
+        number: line
+        for number, line in enumerate(lines, 1)
+        if not is_blank(line) and not line.lstrip().startswith(("#", "```", "sep="))
+    }
+    separator = max("\t;|, ", key=lambda s: sum(len(split(x, s)) > 2 for x in filled.values()))
+    rows = {n: [bare(cell) for cell in split(line, separator)] for n, line in filled.items()}
+    name, start, end, is_length = 0, 1, 2, False
+    for number, cells in rows.items():
+        starts, ends, lengths = (
+            [at for at, cell in enumerate(cells) if heading.match(cell)]
+            for heading in (_START, _END, _LENGTH)
+        )
+        if starts and ends + lengths and len(cells) > 2:
+            start, end, is_length = starts[0], (ends + lengths)[0], not ends
+            if other := next((cells[at] for at in (start, end) if _OTHER_UNIT.match(cells[at])), 0):
+                raise InputError(f"The column {other!r} is not in seconds: {_LAYOUT}.")
+            others = [at for at in range(len(cells)) if at not in (start, end)]
+            name = next((at for at in others if re.search(r"[^\W\d]", cells[at])), others[0])
+            rows = {n: row for n, row in rows.items() if n > number and row != cells}
+            break
+    else:
+        if rows and not re.search(r"\d", "".join(rows[min(rows)][1:])):
+            del rows[min(rows)]  # headings in other words
+        first = next(iter(rows.values()), [])
+        if len(first) > 2 and math.isnan(_seconds(first[2], ".")) and not is_number(first[2]):
+            name, start, end = (2, 0, 1) if is_number(first[0]) else (0, 1, 2)  # as Audacity has it
+    if not rows:
+        raise InputError(f"It lists no segment: {_LAYOUT}.")
+
+    rows = {number: cells + [""] * (max(name, start, end) + 1) for number, cells in rows.items()}
+    mark = decimal_mark([cells[at] for cells in rows.values() for at in (start, end)])
+    segments = []
+    for number, cells in rows.items():
+        start_s, end_s = _seconds(cells[start], mark), _seconds(cells[end], mark)
+        if math.isnan(start_s + end_s):
+            raise InputError(f"Line {number} reads {filled[number][:60]!r}, but {_LAYOUT}.")
+        segments.append(Segment(cells[name], start_s, end_s + start_s * is_length))
+    return tuple(segments)
+
+
+def _seconds(cell: str, mark: str) -> float:
+    if clock := _CLOCK.fullmatch(cell):
+        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    return to_number(cell, mark) if re.fullmatch(r"[^a-z]*(s|sec)?", cell, re.I) else math.nan
