@@ -9,7 +9,7 @@ DELAY_Q8 = const(3200)
 
 _PEAKS = const(8)  # at most 5 wait at once, as they are over _APART samples apart
 _APART = const(22)  # lobes within 88 ms are one complex
-_LEAST_SPIKE = const(2000)  # a product of two residuals: that of a spike of 18 counts
+_LEAST_SPIKE = const(512)  # a quarter of what a spike of 18 counts makes of two residuals' product
 _TAPS = const(17)
 
 
@@ -17,7 +17,8 @@ def _mended(sample: int, before: int, residual: int, after: int) -> int:
     """`sample` less its spike, if the three residuals around it have a spike's pattern."""
     sign = 1 if residual > 0 else -1
     top = sign * residual
-    if top < -2 * sign * before <= 2 * top and top < -2 * sign * after <= 2 * top:
+    # On the spike both neighbours are -0.86 of the residual; one sample off, -0.42 and -1.16.
+    if 8 * abs(before - after) < 3 * top and 5 * top < -4 * sign * (before + after) < 9 * top:
         return max(0, min(sample - 4 * residual // 11, 4095))
     return sample
 
@@ -70,7 +71,8 @@ class QrsFilter:
             e = dd + dd2 - (3 * dd1 >> 3)
             if e * e1 < spike_gate:
                 spike_gate += spike_gate >> 5  # steady noise soon lifts the gate over itself
-                x3 = _mended(x3, e2, e1, e)
+                if e * e1 >> 2 < spike_gate:
+                    x3 = _mended(x3, e2, e1, e)
             d1 = d
             dd2 = dd1
             dd1 = dd

@@ -83,6 +83,8 @@ class _Block:
 
 def _detect_in_blocks(heart: Signal, source: Input, engine: Engine) -> Beats:
     starts = {round(start_s * heart.fs_hz) for start_s in source.block_starts_s}
+    if not starts:
+        return detect_beats(heart, sensor=source.sensor, engine=engine)
     edges = [0, *sorted(start for start in starts if 0 < start < len(heart)), len(heart)]
     parts = []
     for start, stop in pairwise(edges):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from vagal.data import Beats, Bools, Floats, Signal
@@ -30,7 +32,7 @@ def detect(signal: Signal) -> Beats:
     earlier_s = np.empty(0)
     pieces = max(round(signal.duration_s / _PIECE_S), 1)
     edges_s = np.linspace(0, signal.duration_s, pieces + 1)
-    for start_s, stop_s in zip(edges_s, edges_s[1:], strict=False):
+    for start_s, stop_s in pairwise(edges_s):
         time_s, good, after_gap = _detect_piece(signal, start_s - _OVERLAP_S, stop_s + _OVERLAP_S)
         # Joining at the last beat kept, not at a fixed time, neither doubles nor drops one.
         last_s = earlier_s[-1] if len(earlier_s) else -np.inf

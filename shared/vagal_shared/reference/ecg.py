@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vagal_shared.reference import ecg_features, ecg_timing
 from vagal_shared.reference.ecg_features import Peaks, running_median
-from vagal_shared.reference.ecg_signal import Indices, Prepared, Singles, prepare
+from vagal_shared.reference.ecg_signal import Indices, Prepared, Singles, around, prepare
 
 Layers = list[tuple[Singles, Singles]]
 
@@ -27,6 +27,7 @@ _SURE = 3.5
 
 _ALIKE = 0.8
 _QUIET_FLANK_LOG = -2.0
+_CLEAN_FLANK_LOG = -2.6
 _LOST_S = 3.0  # a longer pause is no interval
 
 
@@ -55,7 +56,7 @@ def find_beats(x: ArrayLike, fs_hz: float) -> Detection:
         return nothing
     lobes, changed = ecg_timing.align(ecg.wave, peaks.at[chosen])
     time_s = ecg.time_s(ecg_timing.summit(ecg.wave, lobes))
-    good = _good(ecg_features.describe(ecg, lobes), odds[chosen])
+    good = _good(ecg, ecg_features.describe(ecg, lobes), odds[chosen])
     after_gap = changed | _interrupted(ecg, peaks, odds, chosen)
     after_gap[0] = False
     # A complex that the record's end cuts through is timed wrongly.
@@ -88,14 +89,26 @@ def judge(ecg: Prepared, networks: list[Layers]) -> tuple[Peaks, Singles]:
     return peaks, odds
 
 
-def _good(beats: Peaks, odds: Singles) -> NDArray[np.bool_]:
-    """Sure beats, undistorted or on a quiet baseline, among others that are sure and alike."""
+def _good(ecg: Prepared, beats: Peaks, odds: Singles) -> NDArray[np.bool_]:
+    """Sure and undistorted beats, among others that are sure and alike."""
     alike = ecg_features.likeness(beats, beats)[0].max(axis=1) > _ALIKE
-    sure = odds > _SURE
+    sure = (odds > _SURE) & ~_faint(ecg, beats)
     # Noise can pass for a beat now and then, but not for the same beat time after time.
-    close = np.diff(beats.at, prepend=beats.at[0]) < 250 * _LOST_S
-    company = np.convolve(sure & alike & close, np.ones(9))[4:-4]
-    return sure & (company >= 3) & (alike | (beats.flank_log < _QUIET_FLANK_LOG))
+    steps = np.diff(beats.at, prepend=0)
+    company = np.convolve(sure & alike & (steps < 250 * _LOST_S), np.ones(9))[4:-4]
+    # An early beat may have a shape and size of its own; in another they mean a wrong time.
+    early = steps < 0.88 * running_median(steps, 5)
+    swollen = beats.size_log - running_median(beats.size_log, 3) > 0.6
+    quiet = beats.flank_log < _QUIET_FLANK_LOG
+    return sure & (company >= 3) & np.where(early, alike | quiet, alike & ~swollen)
+
+
+def _faint(ecg: Prepared, beats: Peaks) -> NDArray[np.bool_]:
+    """A noisy trace far smaller than the baseline's sway, such as a loose electrode picks up."""
+    tenths = np.pad(ecg.smooth[::25], 50, mode="edge")
+    sway = np.ptp(around(tenths, beats.at // 25 + 50, 50, 2), axis=1)
+    small = running_median(np.exp(beats.size_log) < 0.3 * sway, 4)
+    return small & (running_median(beats.flank_log, 4) > _CLEAN_FLANK_LOG)
 
 
 def _interrupted(ecg: Prepared, peaks: Peaks, odds: Singles, chosen: Indices) -> NDArray[np.bool_]:

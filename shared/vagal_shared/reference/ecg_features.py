@@ -6,6 +6,7 @@ Sizes and times enter as logarithms of ratios, so that neither the unit nor the 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ def _running(values: Singles, reach: int) -> Singles:
     return values[np.maximum(np.minimum(index, 2 * len(values) - 2 - index), 0)]
 
 
-def running_median(values: Singles, reach: int) -> Singles:
+def running_median(values: NDArray[Any], reach: int) -> NDArray[Any]:
     return np.sort(_running(values, reach))[:, reach]
 
 

@@ -56,7 +56,7 @@ def _remove_spikes(x: Singles, fs_hz: float) -> None:
     usual = np.percentile(size[:: len(x) // 1500 + 1], 70)
     at = np.flatnonzero(size[3:-3] > max(6 * usual, 1e-4)) + 3
     before, after = -residual[at - 1] / residual[at], -residual[at + 1] / residual[at]
-    at = at[(np.minimum(before, after) > 0.5) & (np.maximum(before, after) <= 1)]
+    at = at[(np.abs(before - after) < 0.35) & (np.abs(before + after - 1.7) < 0.5)]
     x[at] -= residual[at]
 
 
@@ -87,6 +87,6 @@ def around(values: Singles, at: Indices, reach: int, step: int) -> Singles:
 
 
 def shapes_at(wave: Singles, at: Indices) -> Singles:
-    """The 168 ms of wave around each position as a unit vector, so a dot product is a correlation."""
+    """The 168 ms of wave around each position as unit vectors: dot products are correlations."""
     rows = around(wave, at, 21, 3)
     return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows) + np.float32(1e-30))[:, None]

@@ -10,7 +10,9 @@ from vagal_shared.reference.ecg_signal import Indices, Singles, around, shapes_a
 _REACH = 18  # samples between two lobes of one complex
 _LOBES = 3
 _SECTION_BEATS = 64
+# Correlations with the usual shape: to count as having it, and to be timed by it.
 _ALIKE = 0.8
+_AKIN = 0.6
 
 
 def _lobes(wave: Singles, at: Indices) -> Indices:
@@ -51,15 +53,20 @@ def align(wave: Singles, at: Indices) -> tuple[Indices, NDArray[np.bool_]]:
             fit = section @ usual
             changed[start] = True
         alike = np.flatnonzero(fit.max(axis=1) > _ALIKE)
-        best = chosen[start + alike] = fit[alike].argmax(axis=1)
-        usual = section[alike, best].sum(axis=0)
+        best = np.where(fit.max(axis=1) > _AKIN, fit.argmax(axis=1), 0)
+        chosen[start : start + _SECTION_BEATS] = best
+        usual = section[alike, best[alike]].sum(axis=0)
         usual /= np.sqrt(usual @ usual)
     return lobes[np.arange(len(at)), chosen], changed
 
 
 def summit(wave: Singles, at: Indices) -> NDArray[np.float64]:
-    """The top of the parabola through each lobe's three highest samples."""
-    rise, fall = wave[at] - wave[at - 1], wave[at] - wave[at + 1]
-    return at + np.divide(
-        rise - fall, 2 * (rise + fall), out=np.zeros(len(at)), where=rise != -fall
-    )
+    """The top of each lobe, by a parabola through w[n-1] + w[n+1].
+
+    That sum has a zero at 62.5 Hz, and so removes what is left of 60 Hz hum.
+    """
+    near = around(wave, at, 3, 1).astype(np.float64) * np.sign(wave[at, None])
+    summed = near[:, :-2] + near[:, 2:]
+    rows, top = np.arange(len(at)), summed[:, 1:-1].argmax(axis=1) + 1
+    rise, fall = (np.maximum(summed[rows, top] - summed[rows, top + side], 0) for side in (-1, 1))
+    return at + top - 2 + 0.5 * (rise - fall) / np.maximum(rise + fall, 1e-30)

@@ -29,7 +29,7 @@ def clips(count, seed):
     """Yield (record, noisy): real and drawn hearts behind many leads, gains and faults."""
     rng = np.random.default_rng(seed)
     for _ in range(count):
-        kind = rng.choice(["real", "drawn", "none"], p=[0.7, 0.21, 0.09])
+        kind = rng.choice(["real", "drawn", "none"], p=[0.68, 0.21, 0.11])
         if kind == "none":
             yield _without_heart(rng), True
             continue
@@ -57,10 +57,17 @@ def _replayed(counts, start_s, speed):
     )
 
 
+@cache
+def _interest():
+    """How often to draw each record: the more, the less regular its rhythm."""
+    jumps = [np.abs(np.diff(np.log(np.diff(record.beat_s)))) for record in records()]
+    interest = np.sqrt([np.count_nonzero(jump > 0.2) + 0.05 * len(jump) for jump in jumps])
+    return interest / interest.sum()
+
+
 def _real(rng):
-    lengths = np.sqrt([len(record.counts) for record in records()])
-    record = records()[rng.choice(len(lengths), p=lengths / lengths.sum())]
-    speed = _log_uniform(rng, 0.75, 1.45)
+    record = records()[rng.choice(len(records()), p=_interest())]
+    speed = _log_uniform(rng, 0.67, 1.5)
     start_s = int(rng.uniform(0, len(record.counts) / FS_HZ - CLIP_S * speed - 1))
     part = record.cut(start_s, start_s + CLIP_S * speed)
     unscored_s = tuple((start / speed, end / speed) for start, end in part.unscored_s)
@@ -79,16 +86,16 @@ def _drawn(rng):
     )
     if rng.random() < 0.2:
         rr_s[rng.integers(count // 2) :] *= _log_uniform(rng, 0.5, 2)
-    odd = rng.random(count) < rng.choice([0, 0.05, 0.3], p=[0.6, 0.25, 0.15]) * (mean_s > 0.45)
+    odd = rng.random(count) < rng.choice([0, 0.05, 0.3], p=[0.5, 0.25, 0.25]) * (mean_s > 0.45)
     odd |= np.roll(odd, 1) & (rng.random(count) < 0.4)  # couplets and runs
     rr_s *= np.where(odd, rng.uniform(0.45, 0.85), np.where(np.roll(odd, 1), 1.3, 1))
     rr_s += (rng.random(count) < 0.004) * rng.uniform(1, 4, count)
     beat_s = np.cumsum(np.maximum(rr_s, 0.25)) - rng.uniform(1, 2) * mean_s
     shapes = [_drawn_beat(rng, mean_s, rng.uniform(0.7, 1.4 + 0.6 * (mean_s > 0.45)), sinus=True)]
     for _ in range(rng.integers(1, 6)):
-        height = rng.choice([-1, 1]) * _log_uniform(rng, 0.5, 2)
+        height = rng.choice([-1, 1]) * _log_uniform(rng, 0.5, 2.5)
         shapes.append(
-            _drawn_beat(rng, 0.6 * mean_s, rng.uniform(1.4, 3), sinus=False) * [height, 1, 1]
+            _drawn_beat(rng, 0.6 * mean_s, rng.uniform(1.4, 3.6), sinus=False) * [height, 1, 1]
         )
     mv = np.zeros(_SAMPLES)
     for time_s, is_odd in zip(beat_s, odd, strict=True):
@@ -102,7 +109,7 @@ def _drawn_beat(rng, rr_s, breadth, sinus):
     """Rows of (height, time, width): P, Q, R, S, R' and T."""
     pace, u = np.sqrt(min(rr_s, 1.2)), rng.uniform
     return np.array([
-        (u(0, 0.3) * sinus, -u(0.14, 0.26) * pace, u(0.016, 0.03) * pace),
+        (u(0, 0.55) ** 2 * sinus, -u(0.14, 0.26) * pace, u(0.016, 0.03) * pace),
         (-u(0, 0.3), -0.025 * breadth, 0.008 * breadth),
         (u(0.5, 1), 0, u(0.007, 0.012) * breadth),
         (-u(0, 1) ** 2, u(0.02, 0.03) * breadth, u(0.007, 0.012) * breadth),
@@ -186,12 +193,16 @@ def _bursts(rng):
 
 
 def _without_heart(rng):
-    x = _noise(rng) * (_bursts(rng) if rng.random() < 0.3 else 1) * (rng.random() < 0.9)
+    x = _noise(rng) * (_bursts(rng) if rng.random() < 0.3 else 1) * (rng.random() < 0.8)
+    if rng.random() < 0.1:  # something that switches on and off
+        x = 0.1 * x + np.clip(
+            np.sin(_TIME_S * rng.uniform(1, 9)) * _log_uniform(rng, 1, 500), -1, 1
+        )
     return Record(_sampled(rng, x * _log_uniform(rng, 50, 1500)), np.empty(0))
 
 
 def _sampled(rng, x):
-    x = x + rng.normal(0, _log_uniform(rng, 0.3, 6), _SAMPLES)
+    x = x + rng.normal(0, _log_uniform(rng, 0.1, 6), _SAMPLES)
     if rng.random() < 0.2:
         hum = np.sin(2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.2)) * _TIME_S)
         x += hum * _log_uniform(rng, 10, 500)

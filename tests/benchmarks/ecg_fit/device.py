@@ -13,7 +13,7 @@ from tests.benchmarks.ecg_fit import corpus, network
 from vagal_device.dsp import ecg, ecg_filter, ecg_network, ecg_weights
 
 _ROUNDS = 4
-_CLIPS = 2000
+_CLIPS = 3000
 _UNITS = 16
 _FEATURE_SCALE = 32
 _WEIGHT_SCALE = 64
@@ -33,9 +33,9 @@ class _Listener(ecg.EcgDetector):
         return super()._weigh(age)
 
 
-def listen(counts, bias, groups):
+def listen(counts, *model):
     """A row for each peak judged: its sample number in the filtered wave, then its features."""
-    ecg_network.BIAS, ecg_network.GROUPS = bias, groups
+    ecg_network.BIAS, ecg_network.BIASES, ecg_network.WEIGHTS, ecg_network.GAINS = model
     listener = _Listener()
     samples = array("h", counts.tobytes())
     for listener.samples in range(25, len(samples) + 1, 25):
@@ -46,7 +46,7 @@ def listen(counts, bias, groups):
 def _first_guess():
     """A beat is a peak near the recent crest, with no larger one just after it."""
     weights, biases = np.zeros((ecg_network.FEATURES, _UNITS)), np.zeros(_UNITS)
-    weights[16, 0], weights[1, 1], weights[2, 2] = -1, 1, 1
+    weights[[ecg._SIZE_TO_CREST, ecg._RIVAL_SIZE, ecg._LATER_SIZE], [0, 1, 2]] = -1, 1, 1
     biases[:3] = -0.3, 0, -0.3
     return [(weights, biases), (np.full((_UNITS, 1), -20.0), np.array([4.0]))]
 
@@ -58,15 +58,12 @@ def in_integers(layers):
     def whole(values, scale):
         return tuple(np.rint(values * scale).astype(int).tolist())
 
-    groups = tuple(
-        (
-            whole(biases[units], unit_scale),
-            tuple(whole(row, _WEIGHT_SCALE) for row in weights[:, units]),
-            whole(gains[units, 0], _WEIGHT_SCALE),
-        )
-        for units in (slice(first, first + 8) for first in range(0, len(biases), 8))
+    return (
+        whole(bias, unit_scale * _WEIGHT_SCALE)[0],
+        whole(biases, unit_scale),
+        tuple(whole(row, _WEIGHT_SCALE) for row in weights),
+        whole(gains[:, 0], _WEIGHT_SCALE),
     )
-    return whole(bias, unit_scale * _WEIGHT_SCALE)[0], groups
 
 
 def fit():
@@ -79,26 +76,27 @@ def fit():
             rows = listen(record.counts, *model)
             labels = corpus.label(record, noisy, (rows[:, 0] - ecg_filter.DELAY_Q8 / 256) / 250)
             weight = np.full(len(rows), 0.5 if noisy else 1.0)
+            weight[rows[:, 0] < 400] *= 4  # starts are rare, and users watch them
             known = labels >= 0
             rounds[-1].append((rows[known, 1:].astype(np.int16), labels[known], weight[known]))
         recent = [part for parts in (rounds[1:] or rounds) for part in parts]
         x, y, weight = map(np.concatenate, zip(*recent, strict=True))
-        steps = 24000 if number == _ROUNDS - 1 else 6000
+        steps = 80000 if number == _ROUNDS - 1 else 6000
         layers = network.fit(x / np.float32(_FEATURE_SCALE), y, weight, [_UNITS], steps, layers)
         print(f"device, round {number + 1}: {len(y)} peaks", flush=True)
     return in_integers(layers)
 
 
-def write(bias, groups):
+def write(bias, biases, weights, gains):
     lines = [
         '"""Written by `python -m tests.benchmarks.ecg_fit device`."""',
         "",
         f"BIAS = {bias}",
-        "# For each 8 hidden units: their biases, their weights for each feature, and their gains.",
-        "GROUPS = (",
+        f"BIASES = {biases}",
+        f"GAINS = {gains}",
+        "# A row for each feature, a column for each hidden unit.",
+        "WEIGHTS = (",
+        *(f"    {row}," for row in weights),
+        ")",
     ]
-    for biases, rows, gains in groups:
-        lines += ["    (", f"        {biases},", "        ("]
-        lines += [f"            {row}," for row in rows]
-        lines += ["        ),", f"        {gains},", "    ),"]
-    Path(ecg_weights.__file__).write_text("\n".join([*lines, ")", ""]))
+    Path(ecg_weights.__file__).write_text("\n".join(lines) + "\n")

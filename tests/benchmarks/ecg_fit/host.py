@@ -10,10 +10,10 @@ from tests.benchmarks.ecg_records import FS_HZ
 from vagal_shared.reference import ecg, ecg_features
 from vagal_shared.reference.ecg_signal import prepare
 
-_CLIPS = 2000
+_CLIPS = 3000
 # For each network: the seeds of its clips, and its hidden layers.
 _STAGES = (((0, 1), [32, 16]), ((2, 3), [32]))
-_STEPS = 16000
+_STEPS = 32000
 
 
 def _examples(record, noisy, networks):
