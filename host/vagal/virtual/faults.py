@@ -28,11 +28,11 @@ class Faults:
         draw = random.Random(seed)
 
         def spans(count: int, least_s: float, most_s: float) -> Spans:
-            # Lengths are even on a log scale, and none overlaps the next.
+            # Short ones are commoner, both extremes occur, and none overlaps the next.
             lengths = [least_s * (most_s / least_s) ** draw.random() for _ in range(count)]
-            lengths[:2] = [least_s, most_s][:count]
-            while sum(lengths) > 0.8 * duration_s:
-                lengths[draw.randrange(2, count) if count > 2 else -1] /= 2
+            while sum(lengths[2:]) > 0.4 * duration_s:
+                lengths[lengths.index(max(lengths))] /= 2
+            lengths[:2] = [most_s, least_s][:count]
             draw.shuffle(lengths)
             free_s = sorted(draw.uniform(0, duration_s - sum(lengths)) for _ in lengths)
             return tuple((free_s[n] + sum(lengths[:n]), lengths[n]) for n in range(count))

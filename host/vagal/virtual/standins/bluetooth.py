@@ -35,6 +35,7 @@ class _Stack:
         self.offered_mtu = 256
         self.mtus: dict[int, int] = {}  # for each connection
         self.values: dict[int, bytes] = {}
+        self.no_memory = list(world.setup["no_memory_us"])
         self.sent_until = world.now  # when the last queued notification leaves
         for name in ("connect", "disconnect", "mtu", "write", "encrypt"):
             world.handlers[name] = getattr(self, "_on_" + name)
@@ -98,9 +99,7 @@ class _Stack:
         self._require_link(link)
         world.now += _CALL_US
         spacing_us = world.setup["notification_us"]
-        if self.sent_until - world.now > _POOL * spacing_us or world.within(
-            world.setup["no_memory_us"]
-        ):
+        if self.sent_until - world.now > _POOL * spacing_us or world.within(self.no_memory):
             raise OSError(_ENOMEM)
         self.sent_until = max(self.sent_until, world.now) + spacing_us
         cut = bytes(data)[: self.mtus[link] - 3]

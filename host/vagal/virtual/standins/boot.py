@@ -27,12 +27,8 @@ def _witness() -> None:
 
 
 def _report_heap() -> None:
-    pending = json.dumps(world.happened)
-    world.happened.clear()
     gc.collect()
-    used = gc.mem_alloc() - len(pending)
-    world.happened.extend(json.loads(pending))
-    world.report("heap", used)
+    world.report("heap", gc.mem_alloc())
 
 
 def main() -> None:
