@@ -48,7 +48,7 @@ def find_pauses(breath: Floats, evidence: Evidence) -> tuple[Pause, ...]:
     quiet = (flow < _STILL_SHARE * usual) & np.isfinite(breath)
     ceiling, near = np.nanmax(np.append(breath, -np.inf)), _NEAR_S * GRID_HZ
 
-    spans_s = []
+    spans_s, unsettled = [], []
     for start, stop in runs(quiet):
         start_s, end_s = start / GRID_HZ - _BLUR_S / 2, stop / GRID_HZ + _BLUR_S / 2
         if not _LENGTH_S[0] <= end_s - start_s <= _LENGTH_S[1] or start < near:
@@ -61,7 +61,10 @@ def find_pauses(breath: Floats, evidence: Evidence) -> tuple[Pause, ...]:
         at_the_rail = np.median(breath[start:stop]) >= ceiling
         if breaths_either_side and is_there and not at_the_rail:
             spans_s.append((start_s, end_s))
-    return _with_rsap(np.array(spans_s).reshape(-1, 2), evidence)
+            unsettled.append(disturbed[start - near : start].any())
+    # Just after a movement a sensor may not show the breathing yet, so RSAP must agree there.
+    pauses = zip(_with_rsap(np.array(spans_s).reshape(-1, 2), evidence), unsettled, strict=True)
+    return tuple(pause for pause, doubtful in pauses if pause.backed_by_rsap or not doubtful)
 
 
 def _usual_flow(flow: Floats) -> Floats:

@@ -11,7 +11,7 @@ from vagal.uses.stored import stored
 from vagal.uses.stress import Stress
 from vagal.uses.wording import SEGMENT_HEADER, describe_stress, segment_row, span, subtitle
 
-_EPISODES_SHOWN = 8
+_ROWS_SHOWN = 9  # more would not fit on one page
 
 
 def stress_page(stress: Stress) -> Page:
@@ -32,15 +32,16 @@ def stress_page(stress: Stress) -> Page:
         caption = "Segments compared. RMSSD is the beat-to-beat variation; calm tends to raise it."
         page.table(SEGMENT_HEADER, map(segment_row, stress.segments), caption=caption)
     if stress.episodes:
+        hours = stress.source.duration_s > 3600
         page.table(
-            ["Start", "Length", "Strength", "Mean score", "Peak"],
+            ["Strength", "Start", "Length", "Mean score", "Peak"],
             [
-                [style.clock(e.start_s), span(e.length_s), e.grade]
+                [e.grade, style.clock(e.start_s, hours=hours), span(e.length_s)]
                 + [number(score, 1) for score in (e.strength, e.peak)]
                 for e in stress.episodes
             ],
             caption=f"Episodes of stress ({len(stress.episodes)})",
-            folded=len(stress.episodes) > _EPISODES_SHOWN,
+            folded=len(stress.episodes) + len(stress.segments) > _ROWS_SHOWN,
         )
     _accuracy_and_limits(page, stress)
     return page

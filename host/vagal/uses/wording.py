@@ -93,13 +93,13 @@ def describe_trend(trend: Trend) -> str:
     if not any(reading.standing for reading in last.readings.values()):
         return f"The latest {last.kind} cannot be compared yet. {last.readings['hr_bpm'].reason}"
     unusual = [
-        f"{MEASURE_NAMES[name][0]} was {'higher' if reading.standing == 'high' else 'lower'}"
+        f"{reading.standing} {MEASURE_NAMES[name][0]}"
         for name, reading in last.readings.items()
         if reading.standing in ("low", "high")
     ]
     if not unusual:
         return f"The latest {last.kind} was within the usual range."
-    return f"In the latest {last.kind}, {' and '.join(unusual)} than usual."
+    return f"The latest {last.kind} was outside the usual range: {', '.join(unusual)}."
 
 
 def segment_row(part: SegmentResult) -> list[str]:

@@ -44,7 +44,7 @@ def test_an_unusual_day_stands_out(trend_of, tmp_path):
     assert last.readings["breaths_per_min"].value == pytest.approx(21, abs=1)
     assert last.length_s == pytest.approx(200, abs=10)
     page = result.save(tmp_path / "out")["html"].read_text(encoding="utf-8")
-    assert "resting heart rate was higher" in page
+    assert "high resting heart rate" in page
 
 
 def test_few_days_or_another_sensor_give_no_range(trend_of):
