@@ -99,6 +99,7 @@ def no_heartbeat(seconds, seed=0):
         "1.25 Hz, pure": 800 * tone(1.25),
         "1.3 Hz with harmonics": 500 * tone(1.3) + 150 * tone(2.6) + 80 * tone(3.9) + 10 * noise(),
         "1.43 Hz, clipped": 3000 * tone(1.43) + 3 * noise(),
+        "1.7 Hz with a harmonic, in noise": 300 * tone(1.7) + 120 * tone(3.4) + 80 * noise(),
         "1.9 Hz": 1500 * tone(1.9) + noise(),
         "12.3 Hz": 500 * tone(12.3) + 5 * noise(),
         "15 Hz, swelling at 1.2 Hz": 300 * tone(15) * (1 + 0.6 * tone(1.2)) + 10 * noise(),

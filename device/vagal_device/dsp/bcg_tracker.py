@@ -268,6 +268,10 @@ class Tracker:
         if links >= 3:
             # Breathing sways a heartbeat's size. Without that, the times must stray further.
             limit = _MACHINE_WANDER * (5 if self.sway_q10 < _MACHINE_SWAY_Q10 else 1)
+            # Noise makes a machine sway and stray too, but then it hardly stands out.
+            blurred = self.typical * self.typical * 2 < self.chance_q16 * 13
+            if blurred and self.sway_q10 < 3 * _MACHINE_SWAY_Q10:
+                limit = 18 * _MACHINE_WANDER
             wander = self._wander()
             change = -1 if wander < limit else 1 if wander < 2 * limit else 2
             self.unsteady = max(min(self.unsteady + change, 24), 0)

@@ -123,7 +123,7 @@ class PulseDetector(Detector):
         if (
             self.pulses < 5
             or self.likeness_q8 < _LEAST_USUAL_LIKENESS_Q8 + (0 if self.since_good < 250 else 22)
-            or self.skew_q12 * self.sign < _LEAST_SKEW_Q12 + 2 * (_LONG_AGO - self.age)
+            or self.skew_q12 * self.sign < _LEAST_SKEW_Q12 + 5 * (_LONG_AGO - self.age)
         ):
             self.follows = False
             return

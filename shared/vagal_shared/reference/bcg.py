@@ -30,6 +30,7 @@ _LEAST_MATCH = 0.58
 _LEAST_CONTRAST = 2.3
 _LEAST_COVER = 0.45
 _MACHINE_WANDER_S = 0.002
+_BLURRED_CONTRAST = 2.8
 _MACHINE_SWAY = 0.025
 
 _SURE = 0.9
@@ -159,18 +160,22 @@ def _train(fit: Fit, row: int, band: Floats, usable: Bools, shape: Floats) -> _T
     core = shape[MARGIN:-MARGIN]
     cuts = ndimage.map_coordinates(band, [at[:, None] + np.arange(TAPS)], order=3, mode="nearest")
     amplitude = np.abs(cuts @ core) / (core @ core) * np.abs(core).max()
-    if _is_machine(at / RATE_HZ, amplitude, fit.period_s[row]):
+    if _is_machine(at / RATE_HZ, amplitude, fit.period_s[row], typical / fit.chance[row]):
         return None
     return _Train(at, good, np.append(False, linked), amplitude, shape, 0.0)
 
 
-def _is_machine(time_s: Floats, amplitude: Floats, period_s: float) -> bool:
+def _is_machine(time_s: Floats, amplitude: Floats, period_s: float, contrast: float) -> bool:
     """Whether the beats keep to a fixed grid, as no unpaced heart's do."""
     number = np.append(0, np.cumsum(np.rint(np.diff(time_s) / period_s)))
     line = np.polynomial.Polynomial.fit(number, time_s, 1)
     # Breathing sways a heartbeat's size. Without that, the times must stray further.
-    even = np.abs(amplitude - amplitude.mean()).mean() < _MACHINE_SWAY * amplitude.mean()
-    return bool(np.abs(time_s - line(number)).mean() < _MACHINE_WANDER_S * (5 if even else 1))
+    sway = np.abs(amplitude - amplitude.mean()).mean() / amplitude.mean()
+    limit_s = _MACHINE_WANDER_S * (5 if sway < _MACHINE_SWAY else 1)
+    # Noise makes a machine sway and stray too, but then it hardly stands out.
+    if contrast < _BLURRED_CONTRAST and sway < 3 * _MACHINE_SWAY:
+        limit_s = 12 * _MACHINE_WANDER_S
+    return bool(np.abs(time_s - line(number)).mean() < limit_s)
 
 
 def _anchor(train: _Train, last: _Train | None) -> bool:

@@ -71,6 +71,7 @@ def _upstrokes(slope: Floats) -> np.ndarray:
     """The steepest sample of each rise, leaving out dicrotic waves and ripples."""
     peaks = signal.find_peaks(slope, height=0, distance=RATE_HZ // 4)[0]
     peaks = peaks[(peaks >= _BEFORE) & (peaks <= len(slope) - _AFTER)]
+    peaks = peaks[ndimage.minimum_filter1d(slope, 5)[peaks] > 0]  # a rise lasts 0.1 s at least
     around = ndimage.maximum_filter1d(slope, 101, origin=25)  # 1.5 s back, 0.5 s on
     just_before = ndimage.maximum_filter1d(slope, 23, origin=11)  # 0.44 s back
     return peaks[slope[peaks] > np.maximum(0.35 * around[peaks], 0.65 * just_before[peaks])]
