@@ -34,14 +34,19 @@ def read_intervals(
     choices = [f"{column.title} is read as intervals in {unit}.", *column.remarks()]
     if not column.heading and len(table.columns) == 1:
         choices[0] = f"The numbers are read as intervals in {unit}."
-    if (offline := _flags(table, "offline")) is not None:
-        # Polar Flow gives the time without contact as if it were an interval.
-        lost_s = np.where(offline, rr_s, 0.0)
-        series = from_intervals(np.where(offline, np.nan, rr_s), np.nancumsum(rr_s))
-        series.choices = [f"Rows marked offline are gaps: {np.nansum(lost_s):.1f} s in all."]
-        return _with_series(source, table, series, choices)
+    if words(column.heading).startswith("pp") and not options.sensor:
+        source = replace(source, sensor="pulse")
+    for flag in ("offline", "blocker"):
+        # Polar gives the time without a trusted beat as if it were an interval.
+        if (lost := _flags(table, flag)) is not None:
+            series = from_intervals(np.where(lost, np.nan, rr_s), np.nancumsum(rr_s))
+            series.choices = [f"Rows marked {flag} are gaps: {lost.sum()}."]
+            return _with_series(source, table, series, choices)
     if clock is None or clock is column:
-        return _with_series(source, table, from_intervals(rr_s), choices)
+        if counter := table.skipping_counter():
+            choices.append(f"Gaps come from the numbers missing in {counter.name!r}.")
+        breaks = np.diff(counter.values[:], prepend=np.inf) > 1 if counter else None
+        return _with_series(source, table, from_intervals(rr_s, breaks=breaks), choices)
 
     stamps_s = clock.values[:] * _clock_unit_s(clock, rr_s)
     first_s = next(iter(stamps_s[np.isfinite(stamps_s)]), 0.0)

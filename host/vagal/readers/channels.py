@@ -12,7 +12,7 @@ import numpy as np
 from vagal.data import Input, Sensor, Signal
 from vagal.errors import InputError
 from vagal.readers.lazy import Slices
-from vagal.readers.options import Options, check_duration, check_rate, check_samples
+from vagal.readers.options import MIN_FS_HZ, Options, check_duration, check_rate, check_samples
 
 _ECG_WORD = (
     r"(?<![a-z])(raw|exg)?(ecg|ekg|экг)|(ecg|ekg)(?![a-z])|ele[ck]tro[ck]ardio|心電|心电|심전도"
@@ -25,7 +25,8 @@ _HEART_NAMES: tuple[tuple[Sensor, str], ...] = (
     ("ecg", _ECG_WORD),
     ("ecg", _LEAD.format("ii")),
     ("ecg", _LEAD.format(r"i|iii|av[rlf]|m?v[1-9]?|mcl[1-6]?|c[cms][2-5]|d[1-3]i") + r"|^lead \d"),
-    ("pulse", r"(?<![a-z])(ppg|bvp)|pleth|\bpulse?\b|脈波|脉搏波"),
+    ("pulse", r"(?<![a-z])(ppg|bvp)|pleth|脈波|脉搏波"),
+    ("pulse", r"\bpulse?\b"),
     ("pulse", r"^(abp|art|bp|nibp)\b|(blood|arterial|finger) pressure"),
 )
 _BREATH_NAMES = (
@@ -37,9 +38,10 @@ _BREATH_NAMES = (
 )
 # Numbers worked out from a signal, such as "Pulse rate" or "ECG quality", are not that signal.
 _DERIVED = (
-    r"rate|\b(bpm|hr|rr|rri|ibi|freq\w*|quality|peaks?|status|phase|amplitude|interval|spo2"
-    r"|onsets?|offsets?|troughs?|events?|time\w*|confidence|noise)\b|数"
+    r"rate\b|\b(bpm|hr|rr|rri|ibi|freq\w*|quality|peaks?|status|phase|interval|spo2"
+    r"|onsets?|offsets?|troughs?|events?|time\w*|confidence)\b|数"
 )
+_OTHER_SIGNAL = r"\b(volume|blood|eeg|emg|eog|eda|gsr|temp|acc|gyr)"
 _MILLIVOLTS = {"uv": 1e-3, "μv": 1e-3, "microvolt": 1e-3, "nv": 1e-6, "mv": 1.0, "millivolt": 1.0}
 _LISTED_CHANNELS = 40
 
@@ -63,7 +65,7 @@ def heart_rank(name: str, unit: str = "") -> tuple[int, Sensor] | None:
 
 
 def breath_rank(name: str, unit: str) -> int | None:
-    if is_derived(name, unit) or heart_rank(name, unit):
+    if is_derived(name, unit) or heart_rank(name, unit) or re.search(_OTHER_SIGNAL, words(name)):
         return None
     ranks = (rank for rank, pattern in enumerate(_BREATH_NAMES) if re.search(pattern, words(name)))
     return next(ranks, None)
@@ -99,7 +101,7 @@ def _choose_heart(channels: Sequence[Signal], options: Options, choices: list[st
     if options.channel is not None:
         return find_channel(names, options.channel, "--channel")
     ranked = sorted(
-        (rank[0], at, rank[1])
+        ((channel.fs_hz < MIN_FS_HZ, rank[0]), at, rank[1])
         for at, channel in enumerate(channels)
         if (rank := heart_rank(channel.name, channel.unit))
     )
@@ -115,12 +117,15 @@ def _choose_heart(channels: Sequence[Signal], options: Options, choices: list[st
             choices.append(f"Channel {names[fitting[0]]!r} was chosen by its name{also}.")
         return fitting[0]
     rest = [at for at, each in enumerate(channels) if breath_rank(each.name, each.unit) is None]
-    if len(rest) == 1 and not is_derived(names[rest[0]], channels[rest[0]].unit):
-        if len(channels) == 1:
-            return 0
-        if not re.search(r"vol|pres|eeg|emg|eog|eda|gsr|temp|acc", words(names[rest[0]])):
-            choices.append(f"Channel {names[rest[0]]!r} was chosen, as the rest are breathing.")
-            return rest[0]
+    lone = channels[rest[0]] if len(rest) == 1 else None
+    if (
+        lone is not None
+        and not is_derived(lone.name, lone.unit)
+        and (options.sensor or not re.search(_OTHER_SIGNAL, words(lone.name)))
+    ):
+        if len(channels) > 1:
+            choices.append(f"Channel {lone.name!r} was chosen, as the rest are breathing.")
+        return rest[0]
     raise InputError(
         f"No channel is named like {options.sensor or 'a heart signal'}; "
         f"choose one with --channel: {listing(names)}."

@@ -62,6 +62,8 @@ def fit_clock(stamps: Samples, unit_s: float) -> Clock:
     period_s = row_period(np.asarray(stamps[:_CHUNK_ROWS])) * unit_s
     if not period_s > 0:
         raise InputError("Its time stamps do not advance; sort the rows by time, or give --fs HZ.")
+    if len(np.unique(np.asarray(stamps[:_CHUNK_ROWS]))) < 3:
+        raise InputError("Its time stamps are too coarse to give a rate; give --fs HZ.")
     gaps, restarts, jitter_s = [], [], 0.0
     for rows, time_s in _ticks_by_chunk(stamps, 0, len(stamps), origin, unit_s):
         back = np.flatnonzero(np.diff(time_s) < -_RESTART_S) + 1
@@ -145,7 +147,7 @@ def _knots(
     knot_rows = min(knot_rows, max((stop - start) // 4, 1))
     mean_rows, mean_times = [], []
     for rows, time_s in _ticks_by_chunk(stamps, start, stop, origin, unit_s):
-        if len(rows) > 2 and rows[-1] - rows[-2] > 1:
+        if len(rows) > 2 and np.median(np.diff(rows)) > 1:
             rows, time_s = rows[:-1], time_s[:-1]  # the last of repeated stamps may be cut short
         if stop - start > _CHUNK_ROWS and len(rows) < 3:
             continue

@@ -23,9 +23,9 @@ from vagal.readers.channels import with_channels
 from vagal.readers.layout import find_layout, split
 from vagal.readers.lazy import Run, damaged, placed
 from vagal.readers.options import Options, check_duration, check_rate
+from vagal.readers.signal_tables import with_remarks
 from vagal.readers.stamps import parse_datetime
 from vagal.readers.table import Column, Table, read_table
-from vagal.readers.tabular import with_remarks
 from vagal.readers.text import Text
 
 _SETTING = re.compile(r'\s*"?([a-z]+)="?([\t;,]?)(.*)', re.I)

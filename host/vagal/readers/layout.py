@@ -142,13 +142,15 @@ def _comma_is_decimal(body: list[str], lines: list[str]) -> bool:
     pairs = [match for line in body if (match := re.fullmatch(r"\s*([-+]?\d+),(\d+)\s*", line))]
     if any(re.fullmatch(r"0\d+", pair[2]) for pair in pairs) or not pairs:
         return True
-    first = next((at for at, line in enumerate(lines) if is_number(line)), 0)
+    if sum(bool(re.search(r",\s*-|,.*,|\..*,|,\d*\.", line)) for line in body) > 1:
+        return False
+    first = next((at for at, line in enumerate(lines) if re.match(r"[-+\d.,\s]+$", line)), 0)
     if first:
         headings = split(lines[first - 1], ",")
-        if len(headings) == 2 and not any(map(is_number, headings)):
+        if len(headings) == 2 and all(headings) and not any(map(is_number, headings)):
             return False
     left, right = ([float(pair[n]) for pair in pairs] for n in (1, 2))
-    if max(map(abs, left)) <= 2 or len(pairs) < 0.95 * len(body) - 1:
+    if max(map(abs, left)) <= 2 or sum("," not in line for line in body) > 0.05 * len(body) + 1:
         return True
     widths = {len(pair[2]) for pair in pairs}
     if all(a < b for a, b in pairwise(left)) or all(a < b for a, b in pairwise(right)):
@@ -204,7 +206,7 @@ def _headings(
         cells = (cells + nothing)[:width]
         if all(not cell or _UNIT.fullmatch(cell) for cell in cells):
             used += 1
-            units = units if any(units) else [cell.strip("()[]") for cell in cells]
+            units = units if any(units) else [cell.strip("()[]-") for cell in cells]
             continue
         if _is_title(cells, kinds):
             break

@@ -20,6 +20,11 @@ def is_counter(values: Floats) -> bool:
     return len(values) > 2 and _is_whole(values) and bool(np.mean(np.diff(values) == 1) > 0.9)
 
 
+def counts_on(values: Floats) -> bool:
+    """A counter that never starts again, so that a jump in it is rows that were lost."""
+    return is_counter(values) and bool(np.all(np.diff(values) > 0))
+
+
 def is_rising(values: Floats) -> bool:
     steps = np.diff(values)
     rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
@@ -77,7 +82,7 @@ def guess_holds(values: Floats, *, has_rate: bool) -> Holds:
             "It gives no sampling rate: for a signal give --fs HZ "
             "(or, if these are intervals, --holds rr_ms or rr_s)."
         )
-    if _could_be_signal(values, unit):
+    if could_be_signal(values, unit):
         raise InputError(
             "Its numbers could be intervals, but vary like a sampled signal: give the sampling "
             f"rate with --fs HZ, or --holds {unit}."
@@ -85,7 +90,7 @@ def guess_holds(values: Floats, *, has_rate: bool) -> Holds:
     return unit
 
 
-def _could_be_signal(values: Floats, unit: Holds) -> bool:
+def could_be_signal(values: Floats, unit: Holds) -> bool:
     """Raw ADC counts and volts lie in the range of intervals, but change in another way."""
     level_s = float(np.median(values)) / (1000 if unit == "rr_ms" else 1)
     if len(values) < _LEAST_SIGNAL_ROWS or (unit == "rr_ms" and not _is_whole(values)):
@@ -95,15 +100,16 @@ def _could_be_signal(values: Floats, unit: Holds) -> bool:
     if not power:
         return False
     # The roughness is 3 for unrelated neighbours, and above 1.4 in 104 real series of intervals.
-    is_smooth = np.mean(np.diff(steps) ** 2) < 1.3 * power
+    roughness = np.mean(np.diff(steps) ** 2) / power
+    is_smooth = roughness < 1.3
     is_spiky = np.mean(steps**4) > 5 * power**2
     low_s, high_s = _RESTING_INTERVAL_S
     if low_s <= level_s <= high_s or (unit == "rr_s" and level_s < low_s):
         return bool(is_smooth and is_spiky and _recurrence(values) > 0.42)
-    # A heart as fast or as slow as this does not keep one level for thousands of beats.
+    # A heart this fast or slow keeps one level for thousands of beats only in a random rhythm.
     windows = values[: len(values) // 500 * 500].reshape(-1, 500)
     is_level = len(windows) >= 6 and windows.mean(axis=1).std() < 0.4 * windows.std(axis=1).mean()
-    return bool(is_level or is_smooth or _recurrence(values) > 0.42)
+    return bool((is_level and not 2.8 < roughness < 3.6) or is_smooth or _recurrence(values) > 0.42)
 
 
 def _recurrence(values: Floats) -> float:

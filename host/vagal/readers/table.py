@@ -13,7 +13,7 @@ import numpy as np
 
 from vagal.data import Floats
 from vagal.errors import InputError
-from vagal.readers import cells
+from vagal.readers import cells, shapes
 from vagal.readers.layout import ASIDE, BLANKS, LONE, Layout, is_blank, join_quoted, split
 from vagal.readers.lazy import Slices, Spool
 from vagal.readers.options import check_samples
@@ -82,6 +82,14 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
+
+    def skipping_counter(self) -> Column | None:
+        """A column that numbers the rows, if some numbers are missing."""
+        for column in self.columns:
+            first, last = column.values[:1][0], column.values[-1:][0]
+            if shapes.counts_on(column.first_values()) and last - first >= len(self):
+                return column
+        return None
 
 
 def read_table(text: Text, layout: Layout) -> Table:

@@ -3,54 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from vagal.data import Comment, Input, Signal
+from vagal.data import Input
 from vagal.errors import InputError
 from vagal.readers import headings, shapes
-from vagal.readers.beat_tables import read_beat_times, read_intervals, started_by
+from vagal.readers.beat_tables import read_beat_times, read_intervals
 from vagal.readers.channels import (
-    breath_rank,
-    find_channel,
     heart_rank,
     is_derived,
     listing,
-    with_channels,
 )
-from vagal.readers.clock import Clock, fit_clock, row_period
-from vagal.readers.lazy import placed
-from vagal.readers.options import MIN_FS_HZ, Holds, Options
+from vagal.readers.clock import row_period
+from vagal.readers.options import Holds, Options
+from vagal.readers.signal_tables import (
+    named_column,
+    read_signals,
+    refuse_other_measures,
+    unit_for_signal,
+)
 from vagal.readers.table import Column, Table
-
-# One thousandfold range, so that stamps without a unit fit it in only one.
-_UNSTATED_RATES_HZ = (20.0, 20_000.0)
-_FINEST_FIRST_S = (1e-9, 1e-6, 1e-3, 1.0)
 
 
 def interpret(table: Table, options: Options, format_name: str = "table") -> Input:
     source = Input(format=format_name, sensor=options.sensor or "ecg", choices=(*table.choices,))
-    chosen = _named_column(table, options.channel, "--channel")
+    chosen = named_column(table, options.channel, "--channel")
     clock = _clock_column([column for column in table.columns if column is not chosen], options)
     rest = [c for c in table.columns if c is not clock and not _is_bookkeeping(c, table)]
     stated_hz = headings.stated_rate_hz(table.preamble)
     holds, column = _decide(chosen, clock, rest, table, options, stated_hz)
     if holds == "signal":
-        return _read_signals(source, table, column, clock, rest, options, stated_hz)
+        return read_signals(source, table, column, clock, rest, options, stated_hz)
     assert column is not None
     if holds in ("rr_ms", "rr_s"):
         return read_intervals(source, table, column, clock, holds, options)
     return read_beat_times(source, table, column, holds, options.fs_hz or stated_hz)
-
-
-def _named_column(table: Table, wanted: str | None, flag: str) -> Column | None:
-    if wanted is None or wanted.casefold() == "none":
-        return None
-    by_number = [c for c in table.columns if str(c.number) == wanted]
-    if by_number and not any(column.heading == wanted for column in table.columns):
-        return by_number[0]
-    return table.columns[find_channel([column.name for column in table.columns], wanted, flag)]
 
 
 def _is_clock(column: Column) -> bool:
@@ -123,13 +111,13 @@ def _decide(
     if options.holds:
         return options.holds, intervals[0] if intervals else _only(varying or table.columns)
 
-    is_fast = clock is not None and _unit_for_signal(clock, options.fs_hz or stated_hz) is not None
+    is_fast = clock is not None and unit_for_signal(clock, options.fs_hz or stated_hz) is not None
     named_signal = any(heart_rank(column.heading, column.unit) for column in candidates)
     if intervals and not (named_signal and (is_fast or clock is None)):
         return _interval_unit(intervals[0]), intervals[0]
     if clock and (timed := _intervals_by_clock(candidates, clock)):
         return timed
-    if clock and not candidates and (has_rate or not is_fast):
+    if clock and not candidates and (not is_fast or row_period(clock.first_values()) > 100):
         return _beat_time_unit(clock, has_rate), clock
     if not candidates:
         raise InputError("It holds only times or row numbers, and no signal beside them.")
@@ -143,7 +131,7 @@ def _decide(
         if headings.names_peak(column.heading) and shapes.is_rising(values):
             return _beat_time_unit(column, has_rate), column
         if not has_rate and not headings.names_clock(column.heading):
-            _refuse_other_measures([column], table)
+            refuse_other_measures([column], table)
         return shapes.guess_holds(values, has_rate=has_rate), column
     return "signal", chosen
 
@@ -153,17 +141,6 @@ def _only(columns: Sequence[Column]) -> Column:
         names = listing([column.name for column in columns])
         raise InputError(f"It has several columns; choose one with --channel: {names}.")
     return columns[0]
-
-
-def _refuse_other_measures(columns: Sequence[Column], table: Table) -> None:
-    if all(
-        is_derived(c.heading, c.unit) or breath_rank(c.heading, "") is not None for c in columns
-    ):
-        raise InputError(
-            "It holds neither a heart signal nor beats, which HRV needs; its columns are "
-            f"{listing([column.name for column in table.columns])}. If one does, give --channel "
-            "and --holds."
-        )
 
 
 def _interval_unit(column: Column) -> Holds:
@@ -193,15 +170,17 @@ def _intervals_by_clock(columns: list[Column], clock: Column) -> tuple[Holds, Co
         if (
             unit is None
             or heart_rank(column.heading, column.unit)
-            or np.all(values % 1 == 0)
-            and unit == "rr_s"
+            or (np.all(values % 1 == 0) and unit == "rr_s")
         ):
             continue
         typical_s = float(np.median(values)) / (1000 if unit == "rr_ms" else 1)
         stated_s = 1.0 if clock.is_stamp else headings.stated_unit_s(clock.heading, clock.unit)
         steps = np.diff(clock.first_values())
-        if stated_s is None and np.all(steps == steps[:1]):
-            continue  # an even clock in an unknown unit says nothing
+        # In an unknown unit, a signal's clock may match its level by chance.
+        if stated_s is None and (
+            np.all(steps == steps[:1]) or shapes.could_be_signal(values, unit)
+        ):
+            continue
         paces = (step, float(np.median(steps)))
         for unit_s in [stated_s] if stated_s else [1.0, 1e-3]:
             if any(0.8 < pace * unit_s / typical_s < 1.25 for pace in paces):
@@ -230,8 +209,10 @@ def _beats_among(clock: Column, others: list[Column], table: Table) -> Holds:
         raise InputError(
             f"The times in {clock.name!r} do not rise; sort the rows, or give --fs HZ."
         )
-    _refuse_other_measures(others, table)
+    refuse_other_measures(others, table)
     if is_even:
+        if rates := [column for column in others if is_derived(column.heading, column.unit)]:
+            refuse_other_measures(rates, table)
         raise InputError(
             f"{clock.title} goes up by {np.median(steps):g} {clock.unit}".rstrip()
             + " a row, which does not give a heart signal's rate: give --fs HZ."
@@ -242,103 +223,3 @@ def _beats_among(clock: Column, others: list[Column], table: Table) -> Holds:
         f"If each row is a beat at the time in {clock.name!r}, give --holds time_s or time_ms; "
         "for a signal give --fs HZ."
     )
-
-
-def _unit_for_signal(clock: Column, fs_hz: float | None) -> float | None:
-    """The clock's unit in seconds, if its rows come as fast as a heart signal's do."""
-    values = clock.first_values()
-    step = row_period(values)
-    if not step > 0:
-        return None
-    stated_s = 1.0 if clock.is_stamp else headings.stated_unit_s(clock.heading, clock.unit)
-    if stated_s:
-        return stated_s if step * stated_s <= 1.001 / MIN_FS_HZ else None
-    if 20_000 < values[0] < 80_000 and step < 1e-6:
-        return 86400.0  # a spreadsheet's days since 1900
-    if fs_hz:
-        fitting = (unit_s for unit_s in _FINEST_FIRST_S if 0.9 < step * unit_s * fs_hz < 1.1)
-        return next(fitting, None)
-    if shapes.is_counter(values) and values[0] < 1e11:
-        return None  # sample numbers, or milliseconds at 1000 Hz
-    low_hz, high_hz = _UNSTATED_RATES_HZ
-    # Steps of 0.1 to 5 s, or as many ms, are more likely beats than a finer unit.
-    units = _FINEST_FIRST_S if values[0] > 1e14 or not 100 <= step <= 900 else ()
-    return next((u for u in units if low_hz <= 1.001 / (step * u) < high_hz), None)
-
-
-def _read_signals(
-    source: Input,
-    table: Table,
-    chosen: Column | None,
-    clock_column: Column | None,
-    rest: list[Column],
-    options: Options,
-    stated_hz: float | None,
-) -> Input:
-    breath = _named_column(table, options.breath_channel, "--breath-channel")
-    # Flags and constants are no candidates, so that a lone signal among them needs no --channel.
-    columns = [c for c in rest if heart_rank(c.heading) or len(np.unique(c.first_values())) > 2]
-    columns = [c for c in table.columns if c in (columns or rest) or c in (chosen, breath)]
-    if not columns:
-        raise InputError("It has no column beside its times.")
-    fs_hz = options.fs_hz or stated_hz
-    choices = list(source.choices)
-    clock = _fit(clock_column, fs_hz, choices) if clock_column else None
-    if clock:
-        fs_hz = clock.fs_hz
-        options = replace(options, fs_hz=options.fs_hz or stated_hz)
-    elif fs_hz is None:
-        _refuse_other_measures(columns, table)
-        hint = f", as {clock_column.name!r} does not settle it" if clock_column else ""
-        raise InputError(f"It gives no sampling rate; give --fs HZ{hint}.")
-    elif options.fs_hz is None:
-        choices.append("The rate is the one stated above the table.")
-
-    names = [column.name for column in columns]
-    names = [
-        n if names.count(n) == 1 else f"{n} ({c.number})"
-        for n, c in zip(names, columns, strict=True)
-    ]
-    channels = [
-        Signal(
-            placed(c.values, clock.runs) if clock else c.values, fs_hz=fs_hz, name=n, unit=c.unit
-        )
-        for n, c in zip(names, columns, strict=True)
-    ]
-    source = replace(
-        source,
-        choices=tuple(choices),
-        started=started_by(clock_column, table) if clock_column else None,
-        block_starts_s=tuple(clock.restarts_s) if clock else (),
-        comments=tuple(
-            Comment(clock.time_s(row) if clock else row / fs_hz, text) for row, text in table.notes
-        ),
-    )
-    options = replace(
-        options,
-        channel=names[columns.index(chosen)] if chosen else None,
-        breath_channel=names[columns.index(breath)] if breath else options.breath_channel,
-    )
-    return with_remarks(with_channels(source, channels, options), names, columns)
-
-
-def with_remarks(source: Input, names: Sequence[str], columns: Sequence[Column]) -> Input:
-    """`source` with what there is to say on the columns that became its signals."""
-    used = [columns[names.index(s.name)] for s in (source.heart, source.breath) if s is not None]
-    remarks = [remark for column in used for remark in column.remarks()]
-    return replace(source, choices=(*source.choices, *remarks))
-
-
-def _fit(column: Column, fs_hz: float | None, choices: list[str]) -> Clock | None:
-    unit_s = _unit_for_signal(column, fs_hz)
-    period_s = row_period(column.first_values()) * (unit_s or 0)
-    if fs_hz and not 0.9 < period_s * fs_hz < 1.1:
-        choices.append(f"The times in {column.name!r} do not fit {fs_hz:g} Hz, and are not used.")
-        return None
-    if unit_s is None:
-        return None
-    clock = fit_clock(column.values, unit_s)
-    unit = {1e-9: " (ns)", 1e-6: " (µs)", 1e-3: " (ms)", 60: " (min)", 86400: " (days)"}
-    choices.append(f"The rate comes from the times in {column.name!r}{unit.get(unit_s, '')}.")
-    choices += clock.choices + column.remarks()
-    return clock

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from vagal.data import Input
 from vagal.errors import InputError
 from vagal.readers import lab_exports, wearables
+from vagal.readers.cells import is_number
 from vagal.readers.layout import find_layout, is_blank
 from vagal.readers.options import Options
 from vagal.readers.table import read_table
@@ -41,6 +42,7 @@ _TITLES = {
     r"^\W*duration\W+offline": "Polar Flow",
     r"rri analyzer": "RRI Analyzer",
 }
+_ONE_CELL = re.compile(r'("[-\d][^"]*"|[-\d.]+ [-\d. ]+(?=[,;]))[,;]*')
 _LEAST_ROW_VALUES = 20
 
 
@@ -51,6 +53,8 @@ def read_text(text: Text, options: Options, format_name: str = "table") -> Input
             raise InputError(message)
     if _is_one_row(text.head):
         text = text.rewritten(_row_as_column)
+    elif _is_in_one_cell(text.head):
+        text = text.rewritten(lambda lines: (line.rstrip(",;").strip('"') for line in lines))
     for read_tool in _TOOLS:
         if (source := read_tool(text, options)) is not None:
             return source
@@ -59,6 +63,13 @@ def read_text(text: Text, options: Options, format_name: str = "table") -> Input
     if skipped := sum(not is_blank(line) for line in table.preamble):
         table.choices.append(f"Lines above the table are skipped: {skipped}.")
     return interpret(table, options, next(titles, format_name))
+
+
+def _is_in_one_cell(head: list[str]) -> bool:
+    """A spreadsheet that did not know the separator saves each whole row as a single cell."""
+    cells = [match[1] for line in head if (match := _ONE_CELL.fullmatch(line))]
+    rows = [cell for cell in cells[-50:] if not is_number(cell.strip('"'))]
+    return len(cells) > sum(map(bool, head)) / 2 and len(rows) > len(cells[-50:]) / 2
 
 
 def _is_one_row(head: list[str]) -> bool:
@@ -72,7 +83,11 @@ def _is_one_row(head: list[str]) -> bool:
 
 def _row_as_column(lines: list[str]) -> Iterator[str]:
     for line in lines:
-        line = line.strip().strip("[]")
+        stamped = re.split(r"(?=\d\d:\d\d:\d\d\.\d{3} ->)", line)
+        if len(stamped) > 2:
+            yield from stamped
+            continue
+        line = line.rpartition("->")[2].strip().strip("[]")
         if len(re.findall(r"[\d.]+|!", line[:2000])) < _LEAST_ROW_VALUES and re.search(
             r"[^\W\de]", line
         ):

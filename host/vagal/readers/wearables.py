@@ -19,13 +19,14 @@ from vagal.readers.cells import bare, is_number, to_number
 from vagal.readers.channels import with_channels
 from vagal.readers.layout import LONE, Layout, find_layout, is_blank
 from vagal.readers.options import Options
+from vagal.readers.signal_tables import with_remarks
 from vagal.readers.stamps import parse_datetime
 from vagal.readers.table import read_table
-from vagal.readers.tabular import interpret, with_remarks
+from vagal.readers.tabular import interpret
 from vagal.readers.text import Text
 
 _ARDUINO_STAMP = re.compile(r'\s*"?(\d\d?:\d\d:\d\d[.,:]\d+) ?-> ?(.*)')
-_PLOTTER_VALUE = re.compile(r"([^\W\d]\w{0,30}) ?: ?(-?[\d.]+)")
+_PLOTTER_VALUE = re.compile(r"([^\W\d][\w ]{0,30}?) ?[:=] ?(-?[\d.]+)")
 _LEADS_OFF_ROWS = 10  # of a longer stretch, only the stamps tell the length
 
 

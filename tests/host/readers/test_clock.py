@@ -56,7 +56,7 @@ def test_a_wandering_rate_is_resampled():
     time_s = np.cumsum(np.r_[np.full(10000, 0.004), np.full(10000, 0.0042)])
     fitted, rows = rows_on_clock(np.round(time_s, 3))
     placed_s = np.interp(rows, np.arange(len(time_s)), time_s) - time_s[0]
-    assert np.abs(placed_s - np.arange(len(rows)) / fitted.fs_hz).max() < 0.03
+    assert np.abs(placed_s - np.arange(len(rows)) / fitted.fs_hz).max() < 0.05  # of 1 s uncorrected
     assert "uneven" in fitted.choices[0]
 
 

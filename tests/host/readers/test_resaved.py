@@ -55,6 +55,7 @@ WAYS = {
     "thousands": lambda rows: text(rows, ";", cell=grouped),
     "quoted": lambda rows: text(rows, cell=lambda cell: f'"{cell}"'),
     "quoted commas": lambda rows: text(rows, cell=lambda cell: f'"{comma(cell)}"'),
+    "rows in one cell": lambda rows: text([f'"{";".join(row)}"'] for row in rows),
     "blanks": lambda rows: text(rows, "   "),
     "spaced": lambda rows: text(rows, " , ", " \n"),
     "trailing separator": lambda rows: text(rows, end=",\n"),

@@ -159,3 +159,41 @@ def test_a_long_table_spills_to_disk_and_reads_the_same(load, monkeypatch):
     source = load("\n".join(rows))
     np.testing.assert_array_equal(source.heart.read(), ECG_MV)
     np.testing.assert_array_equal(source.breath.read(333, 1777), -ECG_MV[333:1777])
+
+
+def test_missing_row_numbers_are_gaps(load):
+    kept = np.r_[0:60, 63:120]
+    beats = load(table("Beat,RR", kept, RR_MS[kept])).beats
+    assert np.flatnonzero(~beats.trusted).tolist() == [60]
+    kept = np.r_[0:900, 950:2500]
+    heart = load(table("sample,ECG", kept, ECG_MV[kept]), fs_hz=250).heart
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(heart.read())), kept)
+
+
+def test_stamps_in_minutes_are_too_coarse_for_a_short_signal(load):
+    rows = (f"{made.at(45 + i / 250):%d.%m.%Y %H:%M};{v}" for i, v in enumerate(ECG_MV))
+    content = lines("Zeit;EKG", rows)
+    with pytest.raises(InputError, match="too coarse"):
+        load(content)
+    np.testing.assert_array_equal(load(content, fs_hz=250).heart.read(), ECG_MV)
+
+
+def test_counts_near_the_step_of_their_clock_are_no_intervals(load):
+    counts = 1900 + 4 * (COUNTS - 340)
+    assert load(table("", np.floor(ROWS * 2.048), counts)).heart.fs_hz == pytest.approx(
+        488.3, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("heading", ["Amplitude", "Voltage", "calibrated", "value"])
+def test_a_lone_signal_needs_no_telling_name(load, heading):
+    assert load(table(f"Time,{heading}", ROWS / 250, ECG_MV)).heart.name == heading
+    with pytest.raises(InputError, match="--channel: 'EEG'"):
+        load(table("Time,EEG", ROWS / 250, ECG_MV))
+
+
+def test_a_slower_channel_keeps_its_own_rate(load):
+    rows = (f"{i / 250},{v},{'' if i % 10 else i}" for i, v in enumerate(ECG_MV))
+    breath = load(lines("time,ecg,resp", rows)).breath
+    assert breath.fs_hz == 25
+    np.testing.assert_array_equal(breath.read(), ROWS[::10])

@@ -73,7 +73,8 @@ def test_apple_watch(load, language):
 
 def test_polar_logger_ecg_goes_by_the_sensors_clock(load):
     rows = (
-        f"{made.iso(i // 73 * 0.56)};{599636646177065964 + i * 7692308};{i * 7.692308};{1000 * v:.0f}"
+        f"{made.iso(i // 73 * 0.56)};{599636646177065964 + i * 7692308};"
+        f"{i * 7.692308};{1000 * v:.0f}"
         for i, v in enumerate(ECG_MV)
         if i // 73 != 9
     )
@@ -128,7 +129,7 @@ BOOT = ["ets Jun  8 2016 00:22:57", "rst:0x1 (POWERON_RESET),boot:0x13", "Ready"
     ("content", "options"),
     [
         (lines(BOOT, LOG), {"fs_hz": 250}),
-        (" ".join(LOG), {"fs_hz": 250}),
+        ("12:00:01.123 -> " + " ".join(LOG), {"fs_hz": 250}),
         (",".join(LOG), {"fs_hz": 250}),
         (
             lines(
