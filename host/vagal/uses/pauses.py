@@ -9,7 +9,7 @@ import numpy as np
 from vagal.breath import bridge
 from vagal.data import Bools, Floats
 from vagal.running import TICK_S, Evidence
-from vagal.uses.summary import known, runs
+from vagal.uses.summary import known, runs, typical
 from vagal_shared.reference.coherence import GRID_HZ
 from vagal_shared.reference.indices import IntervalWindows
 
@@ -18,6 +18,7 @@ _STILL_SHARE = 0.3  # of the usual flow
 _BLUR_S = 1.2  # the filter takes this much off a pause
 _LENGTH_S = (10, 120)  # a longer silence is a sensor that has slipped
 _USUAL_S = 120
+_LEAST_USUAL_SHARE = 0.15
 _NEAR_S = 10
 _RSAP_BEATS = 18
 _LEAST_RSAP_BEATS = 6
@@ -75,7 +76,10 @@ def _usual_flow(flow: Floats) -> Floats:
     ranked = np.sort(np.lib.stride_tricks.sliding_window_view(padded, count), axis=1)
     number = np.isfinite(ranked).sum(axis=1)
     upper = np.where(number >= 6, ranked[np.arange(len(ranked)), 3 * number // 4], np.nan)
-    usual = np.fmin(upper[: len(peaks)], upper[count + 1 :])
+    before, after = upper[: len(peaks)], upper[count + 1 :]
+    # Or a long silence would become the usual flow itself, and fall into short pauses.
+    least = _LEAST_USUAL_SHARE * np.fmax(np.fmax(before, after), typical(upper) or 0)
+    usual = np.maximum(np.fmin(before, after), least)
     return usual[np.minimum(np.arange(len(flow)) // step, len(usual) - 1)]
 
 
