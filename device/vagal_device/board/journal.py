@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _SLOTS = const(255)
 _LENT_FROM = const(16 * 49)  # after the header and 48 records
 _NEARLY_FULL = const(240)  # the rest is room to wait for a quiet moment
-_OLDEST_BLOCKS = const(2800)  # a power cut must cost less than 5 minutes
+_OLDEST_BLOCKS = const(2500)  # a power cut must cost less than 5 minutes
 _PATH = "journal/%d"
 _NOTE = "journal/first"  # so that pages waiting to be removed are not sent again after a restart
 
@@ -40,7 +40,7 @@ class Journal:
 
         # RAM holds the records numbered from `first` up to `end`.
         self.first = self.end = 0
-        self.age = 0  # of the first of them, in blocks, at most
+        self.age = 0  # blocks since the last of them was released
 
         # Flash holds the pages from `oldest_page` up to `end_page`.
         # The host has those before `first_page`.

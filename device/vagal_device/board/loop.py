@@ -65,10 +65,10 @@ class Board:
         while radio.commands:
             self._obey(*radio.commands.pop(0))
         backlog = radio.owner >= 0 and self.stream.send()
+        if fresh_block:
+            # When the loop is behind, the quiet moment has passed.
+            self.journal.tend(self.pipeline.quiet and sampler.wait_ms() > 50)
         sleep_ms = sampler.wait_ms()
-        if fresh_block and sleep_ms > 50:  # not when behind: the quiet moment has passed
-            self.journal.tend(self.pipeline.quiet)
-            sleep_ms = sampler.wait_ms()
         self.busy_us = min(self.busy_us + time.ticks_diff(time.ticks_us(), began), 1 << 28)
         time.sleep_ms(min(sleep_ms, _BACKLOG_SLEEP_MS) if backlog else sleep_ms)
 

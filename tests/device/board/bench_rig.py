@@ -4,7 +4,7 @@ This is a program for any of the three interpreters. Whoever runs it puts FOLDER
 input files in place. The ADC and the timer's clock are C functions, as on a board.
 """
 
-# ruff: noqa: F821
+# ruff: noqa: F821, RUF037
 import gc
 import io
 import os
@@ -25,10 +25,10 @@ def load(name):
     return values
 
 
-def feed(values, before, after=0):
-    queue = deque(maxlen=len(values) + before + after)
-    for _ in range(before):
-        queue.append(values[0])
+def feed(first, repeats, values):
+    queue = deque((), repeats + len(values))
+    for _ in range(repeats):
+        queue.append(first)
     for value in values:
         queue.append(value)
     return queue
@@ -36,14 +36,10 @@ def feed(values, before, after=0):
 
 times = load("times.bin")
 counts = load("counts.bin")
-# The sampler calibrates itself, then reads the clock a period before the first tick.
-clock = feed((), 0, COUNT + 19)
-for value in [(times[0] - 4000) & 0x3FFFFFFF] * 19:
-    clock.append(value)
-for value in times:
-    clock.append(value)
-heart = feed(counts, CALIBRATION)
-breath = feed(counts, CALIBRATION)
+# The sampler times its callback, then reads the clock a period before the first tick.
+clock = feed((times[0] - 4000) & 0x3FFFFFFF, CALIBRATION + 3, times)
+heart = feed(counts[0], CALIBRATION, counts)
+breath = feed(counts[0], CALIBRATION, counts)
 log = io.BytesIO(bytearray(8 * COUNT + 40000))
 length = bytearray(1)
 NO_MEMORY = OSError(12)
@@ -57,6 +53,7 @@ class Rig:
 
     def __init__(self):
         self.taken = self.stage = 0
+        self.channels = [breath, heart]
         self.now = times[0]
         self.ticks_us = clock.popleft
         self.board = self.callback = self.handler = self.command = None
@@ -65,8 +62,7 @@ class Rig:
 
     def __call__(self, *args, **keywords):
         if "atten" in keywords:
-            self.read = breath.popleft if self.stage < 0 else heart.popleft
-            self.stage = -1
+            self.read = self.channels.pop().popleft
         return self
 
     def nothing(self, first=None, second=None, **keywords):
@@ -95,7 +91,6 @@ class Rig:
 
     def init(self, callback, **keywords):
         self.callback = callback
-        self.stage = 0
 
     def gatts_read(self, handle):
         return self.command
@@ -133,7 +128,7 @@ class Rig:
 
     def connect(self):
         self.stage += 1
-        if self.stage <= 2:
+        if self.stage <= len(RIG["commands"]):
             self.command = RIG["commands"][self.stage - 1]
             self.handler(21, (1, RIG["mtu"]))
             self.handler(3, (1, 2))

@@ -28,6 +28,7 @@ def test_all_interpreters_send_the_same_across_both_wraps(sensor):
         counts,
         sensor,
         breath_channel=1,
+        heart_rate_service=1,
         first_block=first_block,
         lost_ticks=range(2490, 2510),  # while the ticks wrap
         no_memory=(7000, 8500),
@@ -48,6 +49,10 @@ def test_all_interpreters_send_the_same_across_both_wraps(sensor):
         )
         assert len(replayed) > 10 * 16
         assert sent.records[16 * stretch.first_record :].startswith(replayed)
+
+
+def test_with_no_host_nothing_is_allocated_and_nothing_is_sent():
+    assert Job(typical_counts("ecg", 20), host=False).on_32bit().records == b""
 
 
 def test_a_beat_reaches_the_host_within_half_a_second():

@@ -60,6 +60,8 @@ class Job:
     sensor: str = "ecg"
     mtu: int = 23
     breath_channel: int = 0
+    heart_rate_service: int = 0
+    host: bool = True
     first_block: int = 0
     lost_ticks: tuple = ()  # indices into `counts`
     no_memory: tuple = (0, 0)  # from and to, in samples
@@ -73,11 +75,13 @@ class Job:
         settings = {
             "secret": "00" * 32, "heart_pin": 36, "breath_pin": 39, "alert_pin": 2,
             "leads_off_pins": [25, 26], "journal_pages": 0,
+            "heart_rate_service": self.heart_rate_service,
             "sensor": SENSOR_CODES[self.sensor], "breath_channel": self.breath_channel,
         }  # fmt: skip
         (compiled_firmware() / "settings.json").write_text(json.dumps(settings))
         rig = {
-            "run": run, "show": show, "readings": len(kept), "commands": _COMMANDS, "mtu": self.mtu,
+            "run": run, "show": show, "readings": len(kept),
+            "commands": _COMMANDS if self.host else [], "mtu": self.mtu,
             "board_class": link().names.of_global(("vagal_device.board.loop", "Board")),
             "first_block": self.first_block, "no_memory": self.no_memory,
         }  # fmt: skip

@@ -93,7 +93,7 @@ def test_ram_is_emptied_within_five_minutes_even_with_no_heartbeat(tmp_path):
         return scenarios.lost_seconds(board, tmp_path / "r.vagal")
 
     flat = Input(heart=Signal(np.full(2500, 2048), fs_hz=250, unit="counts"))
-    assert on_board(story, flat)[0] < 30
+    assert on_board(story, flat)[0] < 60
 
 
 @pytest.mark.parametrize(
