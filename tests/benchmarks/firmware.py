@@ -14,8 +14,8 @@ ESP32_FUEL_PER_S = 137e6  # at 160 MHz, by the ratio of pystones
 
 
 def measure(sensor, counts=None, **options):
-    """At MTU 23 unless told otherwise, on 32-bit MicroPython with the heap locked."""
-    counts = whole.typical_counts(sensor, 200) if counts is None else counts
+    """On 32-bit MicroPython with the heap locked, for the 100 s that fit its memory."""
+    counts = whole.typical_counts(sensor, 100) if counts is None else counts[:25_000]
     fuel_per_s, heap_bytes = whole.Job(counts, sensor, **options).cost()
     return {"fuel_per_s": fuel_per_s, "heap_bytes": heap_bytes}
 

@@ -17,16 +17,33 @@ from vagal_shared.protocol.compat import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from vagal_device.board.heart_rate import HeartRate
 
 _SLOTS = const(255)
 _LENT_FROM = const(16 * 49)  # after the header and 48 records
-_NEARLY_FULL = const(240)  # the rest is room to wait for a quiet moment
+_NEARLY_FULL = const(245)  # the rest is room to wait for a quiet moment
 _OLDEST_BLOCKS = const(2500)  # a power cut must cost less than 5 minutes
-_PATH = "journal/%d"
+# littlefs takes 3 s to tidy a folder of a hundred files, and with this many it need not.
+_FOLDER_PAGES = const(24)
 _NOTE = "journal/first"  # so that pages waiting to be removed are not sent again after a restart
+
+
+def _folder(page: int) -> str:
+    return "journal/%d" % (page // _FOLDER_PAGES)
+
+
+def _path(page: int) -> str:
+    return "%s/%d" % (_folder(page), page)
+
+
+def _attempt(change: "Callable[[str], object]", path: str) -> None:
+    try:
+        change(path)
+    except OSError:
+        pass
 
 
 class Journal:
@@ -44,15 +61,15 @@ class Journal:
 
         # Flash holds the pages from `oldest_page` up to `end_page`.
         # The host has those before `first_page`.
-        try:
-            os.mkdir("journal")
-        except OSError:
-            pass
+        _attempt(os.mkdir, "journal")
         oldest, end = 1 << 29, 0
-        for entry in os.ilistdir("journal"):
-            if entry[0].isdigit():
-                oldest = min(oldest, int(entry[0]))
-                end = max(end, int(entry[0]) + 1)
+        for folder in os.listdir("journal"):
+            if folder.isdigit():
+                for name in os.listdir("journal/" + folder):
+                    if name.isdigit():
+                        oldest = min(oldest, int(name))
+                        end = max(end, int(name) + 1)
+                _attempt(os.rmdir, "journal/" + folder)  # if it is empty
         try:
             with open(_NOTE) as file:
                 self.noted_page = int(file.read())
@@ -122,9 +139,10 @@ class Journal:
                 wire.PAGE_LAYOUT, page, 0, 0, self.run, self.first, count, wire.VERSION, self.tag
             )
             pack_into("<I", page, 0, crc32(page[4:]))
-            for _ in range(4):
+            for _ in range(8):
+                _attempt(os.mkdir, _folder(self.end_page))
                 try:
-                    with open(_PATH % self.end_page, "wb") as file:
+                    with open(_path(self.end_page), "wb") as file:
                         file.write(page)
                     self.end_page += 1
                     break
@@ -138,14 +156,13 @@ class Journal:
     def open_page(self, number: int) -> "Any":
         """The page's file, or None if a power cut left none."""
         try:
-            return open(_PATH % number, "rb")
+            return open(_path(number), "rb")
         except OSError:
             return None
 
     def _remove_oldest(self) -> None:
-        try:
-            os.remove(_PATH % self.oldest_page)
-        except OSError:
-            pass
+        _attempt(os.remove, _path(self.oldest_page))
         self.oldest_page += 1
+        if self.oldest_page % _FOLDER_PAGES == 0:
+            _attempt(os.rmdir, _folder(self.oldest_page - 1))
         self.release(0, self.oldest_page)

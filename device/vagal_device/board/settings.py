@@ -13,7 +13,7 @@ _RANGES = (
     ("heart_rate_service", 0, 1),
     ("require_encryption", 0, 1),
     ("watchdog_s", 8, 3600),
-    ("journal_pages", 440, 9999),
+    ("journal_pages", 432, 9999),
 )
 
 

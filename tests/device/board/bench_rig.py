@@ -71,7 +71,7 @@ class Rig:
     def fast(self, level=0):
         return 0
 
-    memory = mkdir = ilistdir = active = config = deinit = gap_advertise = gatts_write = nothing
+    memory = mkdir = listdir = active = config = deinit = gap_advertise = gatts_write = nothing
     collect = mem_free = value = feed = reset_cause = fast
 
     def UUID(self, value):

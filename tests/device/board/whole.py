@@ -127,7 +127,7 @@ class Sent:
     @classmethod
     def parse(cls, output):
         assert "Traceback" not in output, output[:2000]
-        data = bytes.fromhex(output.rpartition(" ")[0])
+        data = bytes.fromhex(output.rpartition(" ")[0].replace("b''", ""))  # MicroPython's no bytes
         decoder, messages, at = Decoder(), [], 2 * 21  # after the challenge and the proof
         while at < len(data):
             messages.append(decoder.decode(data[at + 1 : at + 1 + data[at]]))

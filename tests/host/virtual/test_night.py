@@ -97,7 +97,7 @@ def test_ram_is_emptied_within_five_minutes_even_with_no_heartbeat(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "limit", [{"settings": {"journal_pages": 3}}, {"faults": Faults(flash_blocks=8)}]
+    "limit", [{"settings": {"journal_pages": 3}}, {"faults": Faults(flash_blocks=10)}]
 )
 def test_a_full_journal_gives_up_its_oldest_and_marks_the_gap(tmp_path, real_flash, limit):
     path = tmp_path / "r.vagal"

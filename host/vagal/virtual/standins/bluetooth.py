@@ -97,6 +97,7 @@ class _Stack:
 
     def gatts_notify(self, link: int, handle: int, data: bytes) -> None:
         self._require_link(link)
+        world.run_queued()  # callbacks cut in between any two calls
         world.now += _CALL_US
         spacing_us = world.setup["notification_us"]
         if self.sent_until - world.now > _POOL * spacing_us or world.within(self.no_memory):

@@ -1,7 +1,6 @@
 """What the firmware needs of MicroPython, for machines that have only CPython."""
 
 import gc
-import os
 import sys
 import traceback
 import types
@@ -28,5 +27,4 @@ class RingIO:
 def install() -> None:
     sys.modules["micropython"] = types.SimpleNamespace(RingIO=RingIO)  # type: ignore[assignment]
     sys.print_exception = traceback.print_exception
-    os.ilistdir = lambda path: [(name,) for name in os.listdir(path)]
     gc.mem_free = gc.mem_alloc = int  # not known

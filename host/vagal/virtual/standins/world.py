@@ -53,7 +53,7 @@ def sleep_us(duration: int) -> None:
     global now, next_tick
     end = now + duration
     while True:
-        _run_queued()
+        run_queued()
         stop = min(end, until, stalls[0][0] if stalls else NEVER)
         while next_tick <= stop:
             now = next_tick + 20 + next_tick % 61  # the callback's start jitters
@@ -71,11 +71,11 @@ def sleep_us(duration: int) -> None:
         while now >= until:
             _exchange(True)
         if now >= end:
-            _run_queued()
+            run_queued()
             return
 
 
-def _run_queued() -> None:
+def run_queued() -> None:
     """After a stall: eight callbacks run back to back, and the other ticks are lost unseen."""
     global next_tick
     if next_tick > now:
