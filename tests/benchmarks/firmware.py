@@ -14,8 +14,8 @@ ESP32_FUEL_PER_S = 137e6  # at 160 MHz, by the ratio of pystones
 
 
 def measure(sensor, counts=None, **options):
-    """On 32-bit MicroPython with the heap locked, for the 100 s that fit its memory."""
-    counts = whole.typical_counts(sensor, 100) if counts is None else counts[:25_000]
+    """On 32-bit MicroPython with the heap locked, for the 80 s that fit its memory."""
+    counts = whole.typical_counts(sensor, 80) if counts is None else counts[:20_000]
     fuel_per_s, heap_bytes = whole.Job(counts, sensor, **options).cost()
     return {"fuel_per_s": fuel_per_s, "heap_bytes": heap_bytes}
 

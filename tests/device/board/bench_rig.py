@@ -1,7 +1,8 @@
 """Runs the whole firmware, from start() to its frames, on hardware that costs next to nothing.
 
 This is a program for any of the three interpreters. Whoever runs it puts FOLDER, RIG and the
-input files in place. The ADC and the timer's clock are C functions, as on a board.
+input files in place. The ADC and the timer's clock are C functions, as on a board. It must not
+fill the 32-bit build's 1 MB of heap, as that one crashes if it collects inside a function.
 """
 
 # ruff: noqa: F821, RUF037
@@ -19,7 +20,7 @@ CALIBRATION = 16
 
 
 def load(name):
-    values = array("i", bytes(4 * COUNT))
+    values = array("i", range(COUNT))
     with open(FOLDER + "/" + name, "rb") as file:
         file.readinto(values)
     return values
@@ -40,7 +41,7 @@ counts = load("counts.bin")
 clock = feed((times[0] - 4000) & 0x3FFFFFFF, CALIBRATION + 3, times)
 heart = feed(counts[0], CALIBRATION, counts)
 breath = feed(counts[0], CALIBRATION, counts)
-log = io.BytesIO(bytearray(8 * COUNT + 40000))
+log = io.BytesIO(bytearray(3 * COUNT + 15000))
 length = bytearray(1)
 NO_MEMORY = OSError(12)
 ACK_EVENT = (1, 3)
@@ -158,6 +159,8 @@ def run():
 
 if RIG["run"]:
     run()
-print(log.getvalue()[: log.tell()].hex() if RIG["show"] else log.tell(), end="")
+size = log.tell()
+log.seek(0)
+print(log.read(size).hex() if RIG["show"] else size, end="")
 gc.collect()
 print("", gc.mem_alloc())
