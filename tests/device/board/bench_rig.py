@@ -72,7 +72,10 @@ class Rig:
     def fast(self, level=0):
         return 0
 
-    memory = mkdir = listdir = active = config = deinit = gap_advertise = gatts_write = nothing
+    def memory(self, data=None):
+        return b""
+
+    mkdir = listdir = active = config = deinit = gap_advertise = gatts_write = nothing
     collect = mem_free = value = feed = reset_cause = fast
 
     def UUID(self, value):

@@ -13,7 +13,7 @@ SENSORS = list(SENSOR_CODES)
 
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_cpu_and_memory_fit(sensor):
-    fuel_per_s, heap_bytes = Job(typical_counts(sensor, 60), sensor).cost()
+    fuel_per_s, heap_bytes = Job(typical_counts(sensor, 65), sensor).cost()
     assert fuel_per_s <= FUEL_PER_S[sensor]
     assert heap_bytes <= HEAP_BYTES
 
