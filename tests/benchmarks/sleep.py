@@ -1,4 +1,4 @@
-"""The sleep screening: `python -m tests.benchmarks.sleep [accuracy|pauses|speed]`."""
+"""The sleep screening: `python -m tests.benchmarks.sleep [accuracy|pauses|breathing|speed]`."""
 
 import os
 import subprocess
@@ -133,6 +133,19 @@ def pause_rows():
     ]
 
 
+def breathing_rows():
+    errors, paths = [], sorted((DATA / "breathing").glob("*/*.hea"))
+    for path in paths:
+        beats = vagal.with_beats(vagal.read(path, sensor="ecg")).beats
+        breath_s = np.loadtxt(path.with_name(f"{path.stem}_breaths.csv"), skiprows=1)
+        if rate := assess_sleep(beats).metrics["breaths_per_min"]:
+            errors.append(abs(rate - 60 / np.median(np.diff(breath_s))))
+    return [
+        ("breathing from the intervals: answered", f"{len(errors)} of {len(paths)}", ""),
+        ("its largest error", f"{max(errors):.1f}/min", ""),
+    ]
+
+
 def speed_rows():
     beats = vagal.read(DATA / "sleep/apnea-ecg/a01").beats
     with tempfile.TemporaryDirectory() as folder:
@@ -160,7 +173,12 @@ def _cost(*arguments):
 
 
 # Speed comes first: a child's peak memory starts from its parent's.
-_PARTS = {"speed": speed_rows, "pauses": pause_rows, "accuracy": accuracy_rows}
+_PARTS = {
+    "speed": speed_rows,
+    "pauses": pause_rows,
+    "breathing": breathing_rows,
+    "accuracy": accuracy_rows,
+}
 
 
 def rows(parts=_PARTS):

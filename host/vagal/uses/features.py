@@ -40,6 +40,9 @@ class Epochs:
     def __len__(self) -> int:
         return len(self.covered)
 
+    def column(self, name: str) -> Floats:
+        return self.values[:, self.names.index(name)]
+
     def without(self, unwanted: Bools) -> Epochs:
         values = np.where(unwanted[:, None], np.nan, self.values)
         return Epochs(self.names, values, self.covered * ~unwanted, self.early)
@@ -72,7 +75,8 @@ class _BeatMeans:
         self.epoch = np.clip(tachogram.time_s // EPOCH_S, 0, count).astype(int)
 
     def total(self, values: Floats | Bools) -> Floats:
-        return np.bincount(self.epoch, np.nan_to_num(values), self.count + 1)[: self.count]
+        totals = np.bincount(self.epoch, np.nan_to_num(values), self.count + 1)
+        return totals[: self.count].astype(float)
 
     def mean(self, values: Floats) -> Floats:
         number = self.total(np.isfinite(values))
@@ -183,7 +187,7 @@ def _swell_columns(waves: _Waves) -> Columns:
 
 def _shapes(framed: Floats, size: int, low_hz: float, high_hz: float) -> tuple[Floats, Floats]:
     """Frequencies, and spectra that sum to 1: tilted, or slower waves would take the peak."""
-    f_hz = np.fft.rfftfreq(size, 1 / _FS_HZ)
+    f_hz = np.fft.rfftfreq(size, 1 / _FS_HZ).astype(float)
     inside = (f_hz >= low_hz) & (f_hz <= high_hz)
     spectra = np.abs(np.fft.rfft(framed, size)[:, inside]) ** 2 * f_hz[inside] + 1e-9
     return f_hz[inside], spectra / spectra.sum(axis=1, keepdims=True)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from vagal.analysis.series import nn_series
 from vagal.breath import breathing_on_grid
 from vagal.data import Beats, Bools, Floats, Input, Signal
+from vagal.errors import InputError
 from vagal.running import TICK_S, Evidence, breath_columns, gather
 from vagal.uses.answer import Answer
 from vagal.uses.features import EPOCH_S, Epochs, describe_epochs
@@ -29,8 +30,11 @@ POSSIBLE_PER_H = 30 / 7  # the thesis's sleep apnea: 30 apneas in a night of 7 h
 LIKELY_PER_H = 15
 _LEAST_MODEL_S = 3600  # the features are set against the night's own
 _LEAST_VERDICT_S = 4 * 3600
+_MOST_VERDICT_S = 16 * 3600
+_MOST_INPUT_S = 48 * 3600
 _LEAST_JUDGED_SHARE = 0.5
 _TOLERATED_ERRATIC_SHARE = 0.2  # less than this is as a rule a noisy stretch
+_LOCKED, _LEAST_LOCKED_SHARE = 0.85, 0.1  # the intervals follow a steady breath, that often
 _ONSET_EPOCHS = 10
 _SHORTEST_EXIT_S = 30
 _NO_BED_SENSOR = "Only a bed sensor (BCG) shows this."
@@ -90,11 +94,14 @@ class Scoring:
     hr_bpm: Floats
     usable: Bools
     erratic: Bools
+    breaths_per_min: float | None  # as the intervals show it
 
 
 def assess_sleep(source: Input | Beats | Signal) -> Night:
     """Screen one night, given as what `read` returns, as beats, or as an ECG."""
     source, beats = prepared(source)
+    if source.duration_s > _MOST_INPUT_S:
+        raise InputError(f"The input lasts {span(source.duration_s)}; give one night at a time.")
     evidence = gather(source)
     count = math.ceil(source.duration_s / EPOCH_S)
     scoring = score_night(beats, count, Model.from_dict(stored("sleep")))
@@ -112,7 +119,7 @@ def assess_sleep(source: Input | Beats | Signal) -> Night:
     nn = nn_series(beats, block_starts_s=source.block_starts_s)
     hr_bpm, rmssd_ms = heart_values(nn, -np.inf, np.inf)
     findings.add("There are too few normal beats.", mean_hr_bpm=hr_bpm, rmssd_ms=rmssd_ms)
-    pauses, breath_source = _breathing(findings, source, evidence, in_bed_s)
+    pauses, breath_source = _breathing(findings, source, evidence, scoring, in_bed_s)
     if refusal:
         findings.reasons["verdict"] = refusal
     return Night(
@@ -142,7 +149,8 @@ def score_night(beats: Beats, count: int, model: Model, epochs: Epochs | None = 
     if epochs is None:
         tachogram = sinus_tachogram(beats)
         if not count or not len(tachogram.time_s):
-            return Scoring(probability, stages, np.full(count, np.nan), stages > 0, stages > 0)
+            nowhere = np.zeros(count, bool)
+            return Scoring(probability, stages, np.full(count, np.nan), nowhere, nowhere, None)
         epochs = describe_epochs(tachogram, count)
     usable = epochs.covered > 0
     erratic = usable & erratic_epochs(beats, EPOCH_S * (np.arange(count) + 0.5))
@@ -154,8 +162,11 @@ def score_night(beats: Beats, count: int, model: Model, epochs: Epochs | None = 
         either = np.pad(usable, (0, count % 2)).reshape(-1, 2).any(axis=1)
         probability = np.where(either, apnea_probability(logits), np.nan)
         stages = np.where(usable, stage_numbers(logits, model.stage_offsets), -1)
-    hr_bpm = 60 / np.exp(epochs.values[:, epochs.names.index("rr")])
-    return Scoring(probability, stages, hr_bpm, usable, erratic)
+    hr_bpm = 60 / np.exp(epochs.column("rr"))
+    locked = usable & (epochs.column("phase_lock") > _LOCKED)
+    rates = 60 * np.exp(epochs.column("breathing_peak")[locked])
+    rate = typical(rates) if len(rates) >= _LEAST_LOCKED_SHARE * usable.sum() else None
+    return Scoring(probability, stages, hr_bpm, usable, erratic, rate)
 
 
 class _Findings:
@@ -170,6 +181,8 @@ class _Findings:
 
 
 def _refusal(scoring: Scoring, judged_s: float, in_bed_s: float) -> str:
+    if in_bed_s > _MOST_VERDICT_S:
+        return f"At {span(in_bed_s)} it is more than a night, and the day would dilute it."
     if judged_s >= max(_LEAST_VERDICT_S, _LEAST_JUDGED_SHARE * in_bed_s):
         return ""
     erratic_s, usable_s = (
@@ -238,14 +251,16 @@ def _sleep(findings: _Findings, stages: NDArray[np.intp], refusal: str) -> None:
 
 
 def _breathing(
-    findings: _Findings, source: Input, evidence: Evidence, in_bed_s: float
+    findings: _Findings, source: Input, evidence: Evidence, scoring: Scoring, in_bed_s: float
 ) -> tuple[tuple[Pause, ...] | None, str]:
     breath, word = breathing_on_grid(source, evidence.normal, evidence.grid_points)
     rates = breath_columns(evidence, breath, word)["breaths_per_min"]
     reason = "The input has no breathing signal."
     if breath is not None:
         reason = "The breathing signal shows no steady breathing."
-    findings.add(reason, breaths_per_min=typical(rates))
+    findings.add(
+        reason, breaths_per_min=typical(rates) if breath is not None else scoring.breaths_per_min
+    )
     pauses = None
     clear = in_bed_s and TICK_S * np.isfinite(rates).sum() >= 0.2 * in_bed_s
     if word == "amplitude":
@@ -254,4 +269,4 @@ def _breathing(
         pauses = find_pauses(breath, evidence)
     findings.add(reason, pauses=None if pauses is None else len(pauses))
     findings.add(reason, pauses_per_h=None if pauses is None else 3600 * len(pauses) / in_bed_s)
-    return pauses, word
+    return pauses, "intervals" if breath is None and scoring.breaths_per_min else word

@@ -31,7 +31,7 @@ def sleep_page(night: Night) -> Page:
     values = night.metrics
 
     def minutes(name: str) -> str | None:
-        return None if (value := values[name]) is None else span(60 * value)
+        return None if (value := values[name]) is None else span(60 * round(value))
 
     page.notice(describe_night(night), _TONES[night.verdict])
     page.key_figures(
@@ -155,7 +155,8 @@ def _accuracy_and_limits(page: Page, night: Night) -> None:
         else ""
     )
     page.text(
-        "The models were fitted on ECG from adults in sleep labs, and are untested on real nights "
+        "The models were fitted on ECG from adults in sleep labs, take any recording for a night "
+        "in bed, and are untested on real nights "
         f"from a bed or pulse sensor.{bed_sensor} Apnea minutes are not a sleep lab's "
         "apnea-hypopnea index. Restless legs can mimic the pattern; a pacemaker, heart medicines "
         "or diabetes can hide it. Pauses were tested on generated nights only, and a blocked "

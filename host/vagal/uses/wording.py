@@ -14,6 +14,7 @@ BREATH_SOURCES = {
     "channel": "from the breathing channel",
     "slow_wave": "from the bed sensor",
     "amplitude": "from the size of the beats",
+    "intervals": "from the heart's rhythm",
 }
 MEASURE_NAMES = {
     "hr_bpm": ("resting heart rate", "bpm"),
@@ -46,7 +47,7 @@ _VERDICTS = {
 
 def span(seconds: float) -> str:
     minutes = round(seconds / 60)
-    if seconds < 120:
+    if seconds < 120 and round(seconds) % 60:
         return f"{seconds:.0f} s"
     return f"{minutes} min" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02} min"
 

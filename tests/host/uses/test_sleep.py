@@ -34,7 +34,8 @@ def test_a_calm_night_has_no_apnea(calm_night):
     assert night.metrics["rmssd_ms"] == pytest.approx(np.diff(calm_night.rr_ms).std(), rel=0.02)
     assert night.metrics["in_bed_min"] == pytest.approx(270, abs=0.1)
     unknown = {name for name, value in night.metrics.items() if value is None}
-    assert unknown == set(night.reasons) >= {"bed_exits", "pauses", "breaths_per_min"}
+    assert unknown == set(night.reasons) >= {"bed_exits", "pauses"}
+    assert night.metrics["breaths_per_min"] == pytest.approx(15, abs=0.5)
 
 
 def test_a_gap_is_not_judged(calm_night):
@@ -50,6 +51,12 @@ def test_a_short_night_gets_its_minutes_but_no_verdict(calm_night):
     assert night.verdict is night.metrics["apnea_minutes_per_h"] is None
     assert "too short" in night.reasons["verdict"]
     assert None not in (*night.apnea_minutes, *night.stages)
+
+
+def test_more_than_a_night_is_declined():
+    assert "more than a night" in assess_sleep(Beats(time_s=[0, 1, 2, 7e4])).reasons["verdict"]
+    with pytest.raises(InputError, match="one night at a time"):
+        assess_sleep(Beats(time_s=[0, 1, 2, 1e6]))
 
 
 def test_a_noisy_night_is_declined(calm_night):
@@ -172,6 +179,11 @@ def test_a_belt_shows_pauses_but_not_short_ones_gaps_or_a_slipped_sensor():
     (pause,) = night.pauses
     assert (pause.start_s, pause.length_s) == pytest.approx((400, 15), abs=1.5)
     assert night.metrics["breaths_per_min"] == pytest.approx(14, abs=0.5)
+
+
+def test_intervals_that_show_no_breath_give_no_rate():
+    night = assess_sleep(beats_of(Phase("sleep", HOUR_S, rsa_ms=0, scatter_ms=20)))
+    assert (night.metrics["breaths_per_min"], night.breath_source) == (None, "none")
 
 
 def test_a_dead_belt_gives_no_count_of_pauses():
