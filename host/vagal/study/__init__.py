@@ -63,7 +63,7 @@ def run_study(
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     out = Path(os.path.abspath(out))
-    found = [path for path in find_inputs(given) if not _is_result(path, out)]
+    found = find_inputs(given)
     if not found:
         raise InputError(f"No recordings were found in {', '.join(map(str, given))}.")
     try:
@@ -91,14 +91,6 @@ def run_study(
     header = sorted(columns, key=lambda key: key in _LAST_COLUMNS)
     table = [{key: rows[job.name].get(key) for key in header} for job in every]
     return Study(table, _write_table(out / "study.csv", header, table, force), skipped)
-
-
-def _is_result(path: Path, out: Path) -> bool:
-    """For a study that writes into the folder that it reads."""
-    path = Path(os.path.abspath(path))
-    if path.parent == out:
-        return path.match("study*.csv") and (out / DONE_FOLDER).is_dir()
-    return path.parent.parent == out and (out / DONE_FOLDER / f"{path.parent.name}.json").exists()
 
 
 def _run(waiting: list[Job], jobs: int | None, scheduler: str | None) -> workers.Finished:

@@ -33,13 +33,10 @@ def find_inputs(paths: Sequence[Path]) -> list[Path]:
 
 def _search(folder: Path) -> Iterator[Path]:
     for root, folders, names in os.walk(folder):
-        # A study's results are no recordings, even where they were put among them.
-        folders[:] = sorted(
-            name
-            for name in folders
-            if not re.search(r"^\.|-report(-\d+)?-data$", name)
-            and not Path(root, name, DONE_FOLDER).exists()
-        )
+        # Results are no recordings, even where they were put among them.
+        if DONE_FOLDER in folders:
+            names = [name for name in names if not re.fullmatch(r"study(-\d+)?\.csv", name)]
+        folders[:] = sorted(n for n in folders if not re.search(r"^\.|-report(-\d+)?-data$", n))
         for path in (Path(root, name) for name in sorted(names) if not _NO_RECORDING.match(name)):
             if path.suffix[1:].lower() in _SUFFIXES or _is_our_json(path):
                 yield path

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from tests.host.readers import made
 from tests.host.readers.test_edf import edf_bytes
-from vagal.errors import InputError
+from vagal import decoding
+from vagal.errors import InputError, VagalError
 from vagal.readers.summary import describe, summarize
 
 ECG_MV = made.ecg_mv(250, 0.4)
@@ -124,3 +125,14 @@ def test_acq_cut_short(load, data):
     for length, message in ((500, "header is damaged"), (len(whole) // 2, "incomplete")):
         with pytest.raises(InputError, match=message):
             load(whole[:length])
+
+
+@given(records=st.lists(st.tuples(st.integers(0, 8), st.binary(min_size=15, max_size=15))))
+def test_any_records_from_a_board(records):
+    content = b"".join(bytes([kind]) + fields for kind, fields in records)
+    with suppress(VagalError):
+        assert len(decoding.decode_beats(content)) <= len(records)
+    with suppress(VagalError):
+        assert np.isfinite(decoding.decode_windows(content).time_s).all()
+    with suppress(VagalError):
+        assert len(decoding.decode_events(content)) <= len(records)
