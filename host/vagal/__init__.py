@@ -5,32 +5,67 @@ so that the command line starts quickly.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Beats": "data",
-    "Comment": "data",
-    "Input": "data",
-    "Signal": "data",
-    "Subject": "data",
-    "Windows": "data",
-    "DeviceError": "errors",
-    "InputError": "errors",
-    "OutputError": "errors",
-    "VagalError": "errors",
-    "read": "readers",
-    "detect_beats": "detection",
-    "with_beats": "detection",
-    "analyze": "analysis",
-    "Analysis": "analysis",
-    "Settings": "analysis",
+_NAMES = {
+    "analysis": ("Analysis", "Settings", "analyze"),
+    "comparison": ("Comparison", "compare"),
+    "data": ("Beats", "Comment", "Input", "Signal", "Subject", "Windows"),
+    "detection": ("detect_beats", "with_beats"),
+    "errors": ("DeviceError", "InputError", "OutputError", "VagalError"),
+    "readers": ("read",),
+    "study": ("Study", "run_study"),
+    "uses.baseline": ("Baseline",),
+    "uses.segments": ("Segment",),
+    "uses.sleep": ("Night", "assess_sleep"),
+    "uses.stress": ("Stress", "assess_stress"),
+    "uses.trend": ("Trend", "assess_trend"),
+    "validation": ("Validation", "validate"),
+    "writers": ("export",),
 }
-__all__ = list(_HOMES)
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
+if TYPE_CHECKING:
+    from vagal.analysis import Analysis as Analysis
+    from vagal.analysis import Settings as Settings
+    from vagal.analysis import analyze as analyze
+    from vagal.comparison import Comparison as Comparison
+    from vagal.comparison import compare as compare
+    from vagal.data import Beats as Beats
+    from vagal.data import Comment as Comment
+    from vagal.data import Input as Input
+    from vagal.data import Signal as Signal
+    from vagal.data import Subject as Subject
+    from vagal.data import Windows as Windows
+    from vagal.detection import detect_beats as detect_beats
+    from vagal.detection import with_beats as with_beats
+    from vagal.errors import DeviceError as DeviceError
+    from vagal.errors import InputError as InputError
+    from vagal.errors import OutputError as OutputError
+    from vagal.errors import VagalError as VagalError
+    from vagal.readers import read as read
+    from vagal.study import Study as Study
+    from vagal.study import run_study as run_study
+    from vagal.uses.baseline import Baseline as Baseline
+    from vagal.uses.segments import Segment as Segment
+    from vagal.uses.sleep import Night as Night
+    from vagal.uses.sleep import assess_sleep as assess_sleep
+    from vagal.uses.stress import Stress as Stress
+    from vagal.uses.stress import assess_stress as assess_stress
+    from vagal.uses.trend import Trend as Trend
+    from vagal.uses.trend import assess_trend as assess_trend
+    from vagal.validation import Validation as Validation
+    from vagal.validation import validate as validate
+    from vagal.writers import export as export
+else:
+    __all__ = sorted(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'vagal' has no attribute {name!r}")
-    return getattr(import_module(f"vagal.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'vagal' has no attribute {name!r}")
+        return getattr(import_module(f"vagal.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vagal.data import Beats, Comment, Floats, Windows
+from vagal.errors import InputError
 from vagal_shared.protocol import records
 
 BLOCK_S = records.BLOCK_SAMPLES / records.FS_HZ
@@ -74,6 +75,8 @@ def record_dtype(kind: int) -> np.dtype[np.void]:
 
 
 def as_rows(data: bytes) -> NDArray[np.uint8]:
+    if len(data) % records.RECORD_BYTES:
+        raise InputError("The recording is damaged: one of its records is not 16 bytes long.")
     return np.frombuffer(data, dtype=np.uint8).reshape(-1, records.RECORD_BYTES)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -41,8 +40,7 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_about)
     for name in names:
-        if find_spec(f"vagal.cli.{name}"):
-            app.command(name)(import_module(f"vagal.cli.{name}").command)
+        app.command(name)(import_module(f"vagal.cli.{name}").command)
     return app
 
 

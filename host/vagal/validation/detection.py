@@ -21,7 +21,7 @@ _LIMITS = {
     "pulse": (0.25, 10.0, 4.0, 30.0),
     "bcg": (0.5, 40.0, 5.0, 40.0),
 }
-_LEARNING_S = {"ecg": 2.0, "pulse": 5.0, "bcg": 15.0}
+_LEARNING_S = {"ecg": 2.0, "pulse": 5.0, "bcg": 20.0}
 _LAST_S = 3.0
 _SHORTEST_S = 20.0
 
@@ -31,7 +31,11 @@ def compare_detection(recording: Recording, run: Run) -> Iterator[Comparison]:
     found = Rule("beats found", "", "share", missed_pct)
     typical = Rule("intervals", "ms", "median", median_ms)
     stray = Rule("stray intervals", "ms", "share", 5.0, slack=far_ms)
-    table = decoding.table(recording.records(run)[1], records.BEAT)
+    data = recording.records(run)[1]
+    table = decoding.table(data, records.BEAT)
+    windows = decoding.decode_windows(data)
+    # After a movement the board learns the beat anew, where the reference can look back.
+    disturbed_s = windows.time_s[np.isin(windows.presence, ("moving", "empty"))] - decoding.WINDOW_S
     board_s = decoding.beat_times_s(table)
     normal = (table["flags"] & records.BEAT_NORMAL != 0)[1:]
     for rule in (found, typical, stray):
@@ -50,8 +54,10 @@ def compare_detection(recording: Recording, run: Run) -> Iterator[Comparison]:
         shift_s = start_s + run.offset_s
 
         wanted_s = reference.time_s[reference.good]
+        upset_s = np.append(0.0, np.maximum(disturbed_s - start_s, 0))
+        since_s = wanted_s - upset_s[np.searchsorted(upset_s, wanted_s, side="right") - 1]
         wanted_s = wanted_s[
-            (wanted_s > _LEARNING_S[run.sensor]) & (wanted_s < signal.duration_s - _LAST_S)
+            (since_s > _LEARNING_S[run.sensor]) & (wanted_s < signal.duration_s - _LAST_S)
         ]
         matched = _distance_s(wanted_s, local_s) <= near_s
         yield Comparison(found, wanted_s + shift_s, matched.astype(float), np.ones(len(matched)))
