@@ -189,7 +189,9 @@ class Tracker:
         period = rhythm.period
         clear = min(match, self.match) * 8 > self.typical * 7
         self.linked = 0 < interval < period * 8 // 5 and (cost < ODD_COST or clear)
-        if 0 < self.skipped < interval - _APART:
+        # What was passed over is an echo if a tight rhythm holds, unless it lies halfway.
+        doubt = cost > -4 or abs(2 * self.skipped - interval) < interval >> 3
+        if doubt and 0 < self.skipped < interval - _APART:
             self.linked = False
             cost += 30
         self.skipped = 0

@@ -146,9 +146,12 @@ def _train(fit: Fit, row: int, band: Floats, usable: Bools, shape: Floats) -> _T
     good = (fit.beat[row, chosen] > _SURE) & (fit.match[row, chosen] > _WEAKEST_SHARE * typical)
     intervals = np.diff(at)
     linked &= intervals < 1.6 * fit.period_s[row] * RATE_HZ
-    # Something very like a beat that was passed over may have been an early one.
+    # Something very like a beat that was passed over may have been an early one. It is an echo if
+    # the rhythm holds, unless it would halve the interval.
     strong = fit.start[row, fit.match[row] > max(_SKIPPED_SHARE * typical, 0.63)]
-    linked &= np.searchsorted(strong, at[1:] - _APART) <= np.searchsorted(strong, at[:-1] + _APART)
+    steady = np.abs(intervals / RATE_HZ / fit.period_s[row] - 1) < 0.08
+    apart = np.maximum(steady * intervals * 7 / 16, _APART)
+    linked &= np.searchsorted(strong, at[1:] - apart) <= np.searchsorted(strong, at[:-1] + apart)
     open_samples = sliding_window_view(usable, TAPS).all(axis=1).sum()
     if (
         linked.sum() < _LEAST_LINKS
