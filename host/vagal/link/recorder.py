@@ -149,6 +149,11 @@ class Recorder:
                     self._intake.close()
                 self._listener.on_link("stopped", "Stopped.")
         if not work.cancelled():
+            if self._intake and isinstance(work.exception(), OutputError) and self._connected:
+                raise OutputError(
+                    f"{str(work.exception()).rstrip('.')}; what it holds is safe, and a board "
+                    "keeps its beats until you record or sync again."
+                )
             work.result()
         if not self._intake:
             raise DeviceError("Stopped before any device was connected; nothing was recorded.")

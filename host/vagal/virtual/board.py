@@ -238,9 +238,10 @@ class VirtualBoard:
         )
 
     def require_running(self) -> None:
-        if self.seen["repl"]:
-            last_lines = [line.strip() for line in self.console if "safe mode" not in line][-2:]
-            raise DeviceError(f"The virtual board's firmware stopped: {' '.join(last_lines)}")
+        """On a real board a crash is a restart. Here it is a fault to be seen."""
+        if self.console:
+            said = " ".join(line.strip() for line in list(self.console)[-2:])
+            raise DeviceError(f"The virtual board's firmware failed at {self.time_s:.0f} s: {said}")
 
 
 def _from_and_to_us(spans: Spans) -> list[tuple[int, int]]:

@@ -75,6 +75,7 @@ async def play(
     finally:
         task.cancel()
         await asyncio.wait([task])
+    summary = replace(task.result(), interpreter=board.interpreter)
     if progress:
         progress(1.0)
-    return replace(task.result(), interpreter=board.interpreter)
+    return summary

@@ -5,8 +5,9 @@ import textwrap
 import pytest
 
 from tests.host.virtual.scenarios import ecg
+from vagal.errors import DeviceError
 from vagal.link import scan
-from vagal.virtual import Faults, VirtualBoard, run_fast
+from vagal.virtual import Faults, VirtualBoard, run_fast, simulate
 
 
 @pytest.fixture
@@ -70,3 +71,10 @@ def test_the_radio_fails_with_the_real_numbers(run_main):
     assert printed[:2] == ["19", "-128 -18"]
     # The handler was called once, its data died, and both directions cut to 20 bytes.
     assert printed[-2:] == ["[[]] 20", "12 True 20"]
+
+
+def test_a_crash_in_a_simulation_is_not_passed_over(tmp_path, monkeypatch):
+    (tmp_path / "main.py").write_text("1 // 0")
+    monkeypatch.setattr("vagal.virtual.firmware.main_path", lambda: tmp_path / "main.py")
+    with pytest.raises(DeviceError, match="ZeroDivisionError"):
+        simulate(ecg(40), tmp_path / "r.vagal")
