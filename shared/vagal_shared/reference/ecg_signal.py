@@ -33,6 +33,12 @@ class Prepared:
 def prepare(x: NDArray[np.float64], fs_hz: float) -> Prepared:
     middle = float(np.median(x[:: len(x) // 500 + 1]))
     extreme = max(x.max() - middle, middle - x.min()) or 1.0
+    # A wild value, such as a logger's code for "missing", must not push the rest into rounding.
+    stretch = min(int(2 * fs_hz), len(x))
+    spans = np.ptp(x[: len(x) // stretch * stretch].reshape(-1, stretch), axis=1)
+    limit = 1000 * float(np.percentile(spans, 75, method="lower"))
+    if 0 < limit < extreme:
+        x, extreme = np.clip(x, middle - limit, middle + limit), limit
     scaled = np.empty(len(x), dtype=np.float32)
     np.divide(x - middle, extreme, out=scaled, casting="same_kind")
     if fs_hz >= 180:

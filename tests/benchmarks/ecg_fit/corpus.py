@@ -98,11 +98,14 @@ def _drawn(rng):
             _drawn_beat(rng, 0.6 * mean_s, rng.uniform(1.4, 3.6), sinus=False) * [height, 1, 1]
         )
     mv = np.zeros(_SAMPLES)
-    for time_s, is_odd in zip(beat_s, odd, strict=True):
+    # In heart block a P wave comes alone.
+    blocked = ~odd & (rng.random(count) < 0.3 * (rng.random() < 0.2) * (0.5 < mean_s < 1.3))
+    for time_s, is_odd, is_blocked in zip(beat_s, odd, blocked, strict=True):
         near = slice(max(int((time_s - 0.4) * FS_HZ), 0), max(int((time_s + 0.8) * FS_HZ), 0))
         height, at_s, width_s = shapes[rng.integers(1, len(shapes)) if is_odd else 0].T
+        height = height * (np.arange(len(height)) == 0) if is_blocked else height
         mv[near] += np.exp(-0.5 * ((_TIME_S[near, None] - time_s - at_s) / width_s) ** 2) @ height
-    return mv, beat_s[(beat_s > 0) & (beat_s < CLIP_S)], ()
+    return mv, beat_s[~blocked & (beat_s > 0) & (beat_s < CLIP_S)], ()
 
 
 def _drawn_beat(rng, rr_s, breadth, sinus):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.ecg_fit import corpus, network
-from vagal_device.dsp import ecg, ecg_filter, ecg_network, ecg_weights
+from vagal_device.dsp import ecg, ecg_context, ecg_filter, ecg_network, ecg_weights
 
 _ROUNDS = 4
 _CLIPS = 3000
@@ -29,7 +29,7 @@ class _Listener(ecg.EcgDetector):
         pass
 
     def _weigh(self, age):
-        self.rows.append((self.samples - 1 - age, *self.features))
+        self.rows.append((self.samples - 1 - age, *self.context.features))
         return super()._weigh(age)
 
 
@@ -46,7 +46,8 @@ def listen(counts, *model):
 def _first_guess():
     """A beat is a peak near the recent crest, with no larger one just after it."""
     weights, biases = np.zeros((ecg_network.FEATURES, _UNITS)), np.zeros(_UNITS)
-    weights[[ecg._SIZE_TO_CREST, ecg._RIVAL_SIZE, ecg._LATER_SIZE], [0, 1, 2]] = -1, 1, 1
+    rows = [ecg_context._SIZE_TO_CREST, ecg_context._RIVAL_SIZE, ecg_context._LATER_SIZE]
+    weights[rows, [0, 1, 2]] = -1, 1, 1
     biases[:3] = -0.3, 0, -0.3
     return [(weights, biases), (np.full((_UNITS, 1), -20.0), np.array([4.0]))]
 
@@ -92,7 +93,7 @@ def write(bias, biases, weights, gains):
         '"""Written by `python -m tests.benchmarks.ecg_fit device`."""',
         "",
         f"BIAS = {bias}",
-        f"BIASES = {biases}",
+        f"BIASES = (\n    {str(biases[:8])[1:-1]},\n    {str(biases[8:])[1:-1]},\n)  # fmt: skip",
         f"GAINS = {gains}",
         "# A row for each feature, a column for each hidden unit.",
         "WEIGHTS = (",

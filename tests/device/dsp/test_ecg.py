@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import freqz
 
 from tests.ecg_cases import bells, heart, sampled, without_heart
-from tests.interpreters import pipeline_cost, records_by_interpreter
+from tests.interpreters import compiled_firmware, records_by_interpreter, run_32bit
 from vagal.replay import Blocks
 from vagal_device.dsp import ecg_network, ecg_weights
 from vagal_device.dsp.ecg import EcgDetector
@@ -144,7 +144,26 @@ def test_full_scale_input_allocates_nothing_and_all_interpreters_agree():
     assert outputs["CPython"][::16].count(records.BEAT) > 20
 
 
-@pytest.mark.parametrize("name", ["220 bpm", "white noise"])
-def test_the_signal_chain_keeps_to_its_fuel_at_its_busiest(name):
-    mv = heart(220).mv if name == "220 bpm" else without_heart(40)[name]
-    assert pipeline_cost(Blocks.from_counts(sampled(mv).samples)).fuel_per_s < 9.4e6
+PLAY = """
+from array import array
+from vagal_device.dsp.ecg import EcgDetector
+
+class Sink:
+    def on_beat(self, age_q8, flags, confidence, amplitude):
+        pass
+
+def play(detector, samples):
+    with open(FOLDER + "/ecg.bin", "rb") as source:
+        while source.readinto(samples) and RUN:
+            detector.process(samples)
+
+play(EcgDetector({}, Sink()), array("h", bytes(50)))
+"""
+
+
+@pytest.mark.parametrize(("bpm", "fuel_per_s"), [(70, 4e6), (220, 5.6e6), (None, 7e6)])
+def test_fuel_at_rest_at_the_highest_rate_and_in_noise(bpm, fuel_per_s):
+    mv = heart(bpm).mv if bpm else without_heart(40)["white noise"]
+    sampled(mv).samples.astype("<i2").tofile(compiled_firmware(linked=False) / "ecg.bin")
+    idle, busy = (run_32bit(f"RUN = {run}\n{PLAY}", linked=False)[1] for run in (False, True))
+    assert (busy - idle) / 40 < fuel_per_s

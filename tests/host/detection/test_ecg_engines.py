@@ -95,6 +95,28 @@ def test_recovery_within_five_seconds(engine, fault):
 
 
 @engines
+def test_small_beats_return_soon_after_an_artefact_thirty_times_their_size(engine):
+    ecg, rng = heart(), np.random.default_rng(2)
+    jolts = bells(ecg.time_s, rng.uniform(12, 22, 25), [(0, 0.02, rng.uniform(-30, 30, 25))])
+    beats = detect(ecg.mv + jolts, engine, counts_per_mv=100)
+    assert np.count_nonzero(beats.good & (beats.time_s > 27)) == np.count_nonzero(ecg.beat_s > 27)
+
+
+@engines
+@pytest.mark.parametrize("factor", [8, 1 / 8])
+def test_a_lasting_change_of_gain_at_a_slow_rate(engine, factor):
+    ecg = heart(45, 60)
+    mv = ecg.mv * np.where(ecg.time_s > 30, factor, 1) / max(factor, 1)
+    assert_found(detect(mv, engine, counts_per_mv=1000), ecg.beat_s, share=0.75)
+
+
+@engines
+def test_a_rate_too_high_to_follow_is_not_halved(engine):
+    mv = bells(heart().time_s, np.arange(0.3, 40, 60 / 400), [(0, 0.008, 1), (0.02, 0.008, -0.3)])
+    assert not detect(mv, engine).trusted.any()
+
+
+@engines
 def test_no_interval_spans_a_beat_hidden_by_a_short_saturation(engine):
     ecg = heart()
     beats = detect(np.where(np.abs(ecg.time_s - ecg.beat_s[20]) < 0.3, 99, ecg.mv), engine)

@@ -1,0 +1,281 @@
+"""What the ECG detector remembers of recent beats, and how it describes a peak against that.
+
+Names that end in `_log` hold 16 log2 of a size or a time, 0 to 256; with `_q4`, 16 times that.
+"""
+
+from array import array
+
+from vagal_device.dsp.ecg_filter import QrsFilter
+from vagal_device.dsp.ecg_log import log16
+from vagal_device.dsp.ecg_network import FEATURES
+from vagal_device.dsp.ecg_shapes import Shapes
+from vagal_shared.protocol.compat import const
+
+# Times in samples.
+WAIT = const(70)
+REFRACTORY = const(50)
+LOST = const(750)  # a longer pause is no interval
+LONG_AGO = const(2000)
+
+# Log odds that a peak is a beat, times 16.
+LIKELY = const(24)
+SURE = const(56)
+CERTAIN = const(96)
+
+RAIL = const(8)  # counts from either end of the ADC's range
+_MODEST_LOG = const(140)  # a QRS of about 80 counts, for the first peak to be compared with
+_UNLIKE_LOG = const(128)  # the mismatch of a likeness of 0
+
+# The features' places. Each is a difference of logs, shifted and cut to lie around 0.
+_RIVAL_MISMATCH = const(0)  # the tallest peak within a refractory period after this one
+_RIVAL_SIZE = const(1)
+_LATER_SIZE = const(2)  # the tallest peak after that
+_LATER_SHARPNESS = const(3)
+_SHARPNESS = const(4)
+_NEAR_SPAN = const(5)  # of the smooth signal, within 56 ms
+_SPAN = const(6)  # within 152 ms
+_SLOPE = const(7)
+_STEP = const(8)  # from 96 ms before to 96 ms after
+_FLANK_BEFORE = const(9)
+_FLANK_AFTER = const(10)
+_AT_RAIL = const(11)
+_SIZE_TO_BEATS = const(12)
+_SPAN_TO_BEATS = const(13)
+_SLOPE_TO_BEATS = const(14)
+_SIZE_TO_LAST = const(15)
+_SIZE_TO_FLOOR = const(16)
+_SIZE_TO_CREST = const(17)
+_SIZE_TO_CLUTTER = const(18)
+_SIZE_TO_REFUSED = const(19)
+_USUAL_MISMATCH = const(20)
+_OTHER_MISMATCH = const(21)
+_RECENT_MISMATCH = const(22)
+_SINCE_LAST = const(23)
+_INTERVAL = const(24)
+_OFF_BEAT = const(25)
+_OFF_SURE_BEAT = const(26)
+_UNREST = const(27)
+_RECENT_ODDS = const(28)
+_LAST_ODDS = const(29)
+_TOO_SOON = const(30)
+
+
+def _sharpness(smooth: "array[int]", at: int) -> int:
+    return abs(2 * smooth[at] - smooth[at - 2] - smooth[at - 254])
+
+
+def _mismatch_log(likeness: int) -> int:
+    return log16(260 - likeness)
+
+
+class Context:
+    def __init__(self) -> None:
+        self.features = array("h", bytes(2 * FEATURES))
+        # From the last beat and the last sure one to the filter's head.
+        self.last_age = self.sure_age = LONG_AGO
+        self.beats = 0  # counted up to 8, so that the first ones weigh more in the means
+        # Running means over beats.
+        self.size_log_q4 = self.span_log_q4 = self.slope_log_q4 = 0
+        self.mismatch_log_q4 = _UNLIKE_LOG << 4
+        self.interval_log_q4 = 122 << 4  # 0.8 s
+        self.unrest_log_q4 = 8 << 4  # how far intervals lie from their mean
+        self.odds_q4 = 0
+        # Running means over blocks and over refused peaks.
+        self.floor_log_q4 = self.clutter_log_q4 = self.crest_log_q4 = 0
+        # Of the peak last measured.
+        self.span_log = self.slope_log = self.flank_log = 0
+        # Of the last beat, and the tallest peak refused since.
+        self.last_size_log = self.last_odds = self.refused_log = 0
+        self.kept = array("h", bytes(10))
+
+    def advance(self, qrs: QrsFilter) -> None:
+        """A block has passed."""
+        if self.last_age < LONG_AGO:
+            self.last_age += 25
+        if self.sure_age < LONG_AGO:
+            self.sure_age += 25
+        wave = qrs.wave
+        at = qrs.head
+        block = abs(wave[at]) + abs(wave[at - 6]) + abs(wave[at - 13]) + abs(wave[at - 19])
+        if self.floor_log_q4:
+            self.floor_log_q4 += log16(block + 4) - (self.floor_log_q4 >> 4)
+        else:
+            self.floor_log_q4 = log16(block + 4) << 4
+        self.crest_log_q4 = max(self.crest_log_q4 - 12, 0)
+
+    def forget(self) -> None:
+        """Sizes learnt from an artefact must not hide the beats for good."""
+        if self.size_log_q4 > self.crest_log_q4 + 400:
+            self.size_log_q4 -= 16
+            self.span_log_q4 -= 16
+            self.slope_log_q4 -= 16
+
+    def keep(self) -> None:
+        """Note the means while the signal is good, to go back to after an artefact."""
+        kept = self.kept
+        kept[0] = self.size_log_q4
+        kept[1] = self.span_log_q4
+        kept[2] = self.slope_log_q4
+        kept[3] = self.floor_log_q4
+        kept[4] = self.interval_log_q4
+
+    def recover(self) -> None:
+        size, self.span_log_q4, self.slope_log_q4, floor, self.interval_log_q4 = self.kept
+        self.size_log_q4 = self.crest_log_q4 = size
+        self.floor_log_q4 = self.clutter_log_q4 = floor
+        self.last_size_log = size >> 4
+        self.refused_log = 0
+
+    def look_ahead(self, qrs: QrsFilter, shapes: Shapes, peak: int, size_log: int) -> bool:
+        """A peak against those after it. False if one dwarfs it, as a QRS does its P wave."""
+        wave = qrs.wave
+        size = abs(wave[peak])
+        rival = near = far = sharpest = 0
+        for i in range(qrs.count):
+            later = qrs.peaks[i]
+            later_size = abs(wave[later])
+            if (later - peak) & 255 < WAIT:
+                sharpest = max(sharpest, _sharpness(qrs.smooth, later))
+            if (later - peak) & 255 >= REFRACTORY:
+                far = max(far, later_size)
+            elif later_size > near:
+                near = later_size
+                rival = later
+        if near > 4 * size:
+            return False
+
+        features = self.features
+        features[_RIVAL_MISMATCH] = _UNLIKE_LOG - 96
+        if 3 * near > size and (qrs.head - rival) & 255 > 21:
+            shapes.compare(wave, (rival ^ 128) - 128)
+            likeness = max(shapes.like_usual, shapes.like_other)
+            features[_RIVAL_MISMATCH] = _mismatch_log(likeness) - 96
+        features[_RIVAL_SIZE] = max(log16(near) - size_log, -48)
+        features[_LATER_SIZE] = max(log16(far) - size_log, -48)
+        sharpness_log = log16(_sharpness(qrs.smooth, peak))
+        features[_SHARPNESS] = max(sharpness_log - size_log, -80) + 40
+        features[_LATER_SHARPNESS] = max(-32, min(2 * (log16(sharpest) - sharpness_log), 64))
+        return True
+
+    def measure(self, qrs: QrsFilter, at: int, size_log: int) -> None:
+        """The form of the signal around a peak."""
+        smooth = qrs.smooth
+        wave = qrs.wave
+        features = self.features
+        top = bottom = last = smooth[at - 14]
+        slope = 0
+        for i in range(at - 12, at + 15, 2):
+            value = smooth[i]
+            if value > top:
+                top = value
+            elif value < bottom:
+                bottom = value
+            if value - last > slope:
+                slope = value - last
+            elif last - value > slope:
+                slope = last - value
+            last = value
+        features[_NEAR_SPAN] = log16(top - bottom) - size_log
+        before = after = 0
+        for i in range(18, 39, 4):
+            value = smooth[at - i]
+            last = smooth[at + i]
+            if value < last:
+                value, last = last, value
+            if value > top:
+                top = value
+            if last < bottom:
+                bottom = last
+        for i in range(23, 59, 5):
+            before += abs(wave[at - i])
+            after += abs(wave[at + i])
+        self.span_log = log16(top - bottom)
+        self.slope_log = log16(slope)
+        self.flank_log = log16(before + after) - size_log - 64
+        features[_SPAN] = self.span_log - size_log
+        features[_SLOPE] = 2 * (self.slope_log - size_log + 24)
+        features[_STEP] = (
+            max(log16(abs(smooth[at + 24] - smooth[at - 24])) - self.span_log, -80) + 32
+        )
+        features[_FLANK_BEFORE] = max(log16(before) - size_log, -64)
+        features[_FLANK_AFTER] = max(log16(after) - size_log, -64)
+        features[_AT_RAIL] = 32 if bottom < 5 * RAIL or top > 5 * (4095 - RAIL) else 0
+
+    def relate(self, shapes: Shapes, size_log: int, age: int) -> None:
+        """A peak against the beats before it."""
+        features = self.features
+        if not self.beats:
+            self.size_log_q4 = size_log << 4
+            self.span_log_q4 = self.span_log << 4
+            self.slope_log_q4 = self.slope_log << 4
+            self.last_size_log = max(size_log, _MODEST_LOG)
+        interval_log = self.interval_log_q4 >> 4
+        since_log = log16(self.last_age - age)
+        features[_SIZE_TO_BEATS] = size_log - (self.size_log_q4 >> 4)
+        features[_SPAN_TO_BEATS] = self.span_log - (self.span_log_q4 >> 4)
+        features[_SLOPE_TO_BEATS] = self.slope_log - (self.slope_log_q4 >> 4)
+        features[_SIZE_TO_LAST] = size_log - self.last_size_log
+        features[_SIZE_TO_FLOOR] = size_log - (self.floor_log_q4 >> 4)
+        features[_SIZE_TO_CREST] = min(size_log - (self.crest_log_q4 >> 4), 48)
+        features[_SIZE_TO_CLUTTER] = min(size_log - (self.clutter_log_q4 >> 4), 64) - 16
+        features[_SIZE_TO_REFUSED] = min(size_log - self.refused_log, 48) - 16
+        features[_USUAL_MISMATCH] = _mismatch_log(shapes.like_usual) - 96
+        features[_OTHER_MISMATCH] = _mismatch_log(shapes.like_other) - 96
+        features[_RECENT_MISMATCH] = (self.mismatch_log_q4 >> 4) - 80
+        features[_SINCE_LAST] = 2 * (since_log - 120)
+        features[_INTERVAL] = 2 * (interval_log - 120)
+        features[_OFF_BEAT] = min(4 * abs(since_log - interval_log), 64) - 32
+        features[_OFF_SURE_BEAT] = min(4 * abs(log16(self.sure_age - age) - interval_log), 64) - 32
+        features[_UNREST] = min(self.unrest_log_q4 >> 2, 64) - 16
+        features[_RECENT_ODDS] = (self.odds_q4 >> 5) - 32
+        features[_LAST_ODDS] = (self.last_odds >> 1) - 32
+        features[_TOO_SOON] = 2 * max(104 - since_log, 0)
+
+    def is_plain(self, shapes: Shapes) -> bool:
+        """Whether the peak is on time, clean and just like the certain one before."""
+        features = self.features
+        return (
+            self.last_odds == CERTAIN
+            and shapes.like_usual > 244
+            and self.flank_log < -56
+            and features[_OFF_BEAT] <= -16
+            and features[_RIVAL_SIZE] < -16
+            and features[_LATER_SIZE] < 8
+            and -8 < features[_SIZE_TO_BEATS] < 8
+        )
+
+    def is_swollen(self) -> bool:
+        """Whether the peak is nearly twice as tall as the beats before it."""
+        return min(self.features[_SIZE_TO_BEATS], self.features[_SIZE_TO_LAST]) >= 14
+
+    def has_twin(self) -> bool:
+        """Whether another beat follows the peak within the refractory period."""
+        return self.features[_RIVAL_MISMATCH] < -8 and self.features[_RIVAL_SIZE] > -14
+
+    def refuse(self, size_log: int) -> None:
+        self.refused_log = max(self.refused_log, size_log)
+        self.clutter_log_q4 += ((size_log << 4) - self.clutter_log_q4) >> 2
+
+    def accept(self, age: int, size_log: int, likeness: int, odds: int) -> int:
+        """Take in a beat. Returns the log of its interval over the usual one."""
+        interval = self.last_age - age
+        lateness_log = log16(interval) - (self.interval_log_q4 >> 4)
+        # A doubtful beat moves the means half as far.
+        self.beats = min(self.beats + 1, 8)
+        parts = self.beats if odds >= LIKELY else 2 * self.beats
+        self.size_log_q4 += ((size_log << 4) - self.size_log_q4) // parts
+        self.span_log_q4 += ((self.span_log << 4) - self.span_log_q4) // parts
+        self.slope_log_q4 += ((self.slope_log << 4) - self.slope_log_q4) // parts
+        self.mismatch_log_q4 += ((_mismatch_log(likeness) << 4) - self.mismatch_log_q4) >> 2
+        self.odds_q4 += ((odds << 4) - self.odds_q4) >> 2
+        if interval < LOST:
+            parts = self.beats if min(odds, self.last_odds) >= LIKELY else 3 * self.beats
+            self.interval_log_q4 += (lateness_log << 4) // parts
+            self.unrest_log_q4 += ((abs(lateness_log) << 4) - self.unrest_log_q4) // parts
+        self.last_age = age
+        self.last_odds = odds
+        self.last_size_log = size_log
+        self.refused_log = 0
+        if odds >= SURE:
+            self.sure_age = age
+        return lateness_log
