@@ -44,13 +44,15 @@ def pair_intervals(a: Beats, b: Beats, a_in_b_s: Floats, *, slips: bool = True) 
     # Padded, so that places before and after B count as untrusted.
     b_ms = np.pad(np.where(b.trusted, b.rr_ms, np.nan), 2, constant_values=np.nan)
     if slips:
-        for run in np.split(np.arange(len(index)), np.flatnonzero(np.diff(index) > 1) + 1):
-            errors = np.abs(a_ms[run, None] - b_ms[b_index[run, None] + [1, 2, 3]])
+        for run in np.split(
+            np.arange(len(index), dtype=np.intp), np.flatnonzero(np.diff(index) > 1) + 1
+        ):
+            errors = np.abs(a_ms[run, None] - b_ms[b_index[run, None] + np.arange(1, 4)])
             errors = errors[np.isfinite(errors).all(axis=1)]
             if len(errors) >= _LEAST_RUN:
                 b_index[run] += np.argmin(errors.mean(axis=0) * [2, 1, 2]) - 1
     kept = np.isfinite(b_ms[b_index + 2])
     index, a_ms, b_index = index[kept], a_ms[kept], b_index[kept]
-    b_ms = b_ms[b_index + 2]
+    b_ms = b.rr_ms[b_index]
     follows = (np.diff(index, prepend=-2) == 1) & (np.diff(b_index, prepend=-2) == 1)
     return Pairs(a.time_s[index + 1], a_ms, b_ms, b_index, np.abs(a_ms / b_ms - 1) < 0.25, follows)
