@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vagal_shared.reference import ecg_features, ecg_timing
 from vagal_shared.reference.ecg_features import Peaks, running_median
-from vagal_shared.reference.ecg_signal import Indices, Prepared, Singles, around, prepare
+from vagal_shared.reference.ecg_signal import Indices, Prepared, Singles, around, prepare, shapes_at
 
 Layers = list[tuple[Singles, Singles]]
 
@@ -61,7 +61,8 @@ def find_beats(x: ArrayLike, fs_hz: float) -> Detection:
     after_gap[0] = False
     # A complex that the record's end cuts through is timed wrongly.
     room_s = np.minimum(time_s, (len(samples) - 1) / fs_hz - time_s)
-    return Detection(*(part[room_s >= 0] for part in (time_s, good & (room_s > 0.05), after_gap)))
+    inside = room_s >= 0
+    return Detection(time_s[inside], (good & (room_s > 0.05))[inside], after_gap[inside])
 
 
 @cache
@@ -92,7 +93,7 @@ def judge(ecg: Prepared, networks: list[Layers]) -> tuple[Peaks, Singles]:
 def _good(ecg: Prepared, beats: Peaks, odds: Singles) -> NDArray[np.bool_]:
     """Sure and undistorted beats, among others that are sure and alike."""
     alike = ecg_features.likeness(beats, beats)[0].max(axis=1) > _ALIKE
-    sure = (odds > _SURE) & ~_faint(ecg, beats)
+    sure = (odds > _SURE) & ~_faint(ecg, beats) & ~_twinned(ecg, beats)
     # Noise can pass for a beat now and then, but not for the same beat time after time.
     steps = np.diff(beats.at, prepend=0)
     company = np.convolve(sure & alike & (steps < 250 * _LOST_S), np.ones(9))[4:-4]
@@ -101,6 +102,14 @@ def _good(ecg: Prepared, beats: Peaks, odds: Singles) -> NDArray[np.bool_]:
     swollen = beats.size_log - running_median(beats.size_log, 3) > 0.6
     quiet = beats.flank_log < _QUIET_FLANK_LOG
     return sure & (company >= 3) & np.where(early, alike | quiet, alike & ~swollen)
+
+
+def _twinned(ecg: Prepared, beats: Peaks) -> NDArray[np.bool_]:
+    """A like beat follows within the refractory period: the rate would come out halved."""
+    own = ecg.wave[beats.at]
+    twin = beats.at + 26 + np.argmax(around(ecg.wave, beats.at + 38, 12, 1) * own[:, None], axis=1)
+    correlation = np.einsum("ij,ij->i", shapes_at(ecg.wave, twin), beats.shape)
+    return (correlation > 0.92) & (ecg.wave[twin] / own > 0.6)
 
 
 def _faint(ecg: Prepared, beats: Peaks) -> NDArray[np.bool_]:

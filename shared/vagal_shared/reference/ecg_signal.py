@@ -45,8 +45,8 @@ def prepare(x: NDArray[np.float64], fs_hz: float) -> Prepared:
         _remove_spikes(scaled, fs_hz)
     resampled, fs_hz = _resample(scaled, fs_hz)
     # A level taken over one period of the hum joins the margins without a step.
-    ends = (np.full(MARGIN, part.mean()) for part in (resampled[:5], resampled[-5:]))
-    smooth = np.convolve(np.concatenate([next(ends), resampled, next(ends)]), _SMOOTHING, "same")
+    padded = np.pad(resampled, MARGIN, "mean", stat_length=5)
+    smooth = np.convolve(padded, _SMOOTHING, "same").astype(np.float32, copy=False)
     wave = np.zeros_like(smooth)
     inner = 2 * _BEND
     wave[inner:-inner] = 2 * smooth[inner:-inner]

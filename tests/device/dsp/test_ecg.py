@@ -141,7 +141,7 @@ def test_full_scale_input_allocates_nothing_and_all_interpreters_agree():
     ]
     outputs = records_by_interpreter(Blocks.from_counts(np.concatenate(parts).astype(np.int16)))
     assert len(set(outputs.values())) == 1
-    assert outputs["CPython"][::16].count(records.BEAT) > 20
+    assert outputs["CPython"][::16].count(records.BEAT) >= len(ecg.beat_s)
 
 
 PLAY = """

@@ -155,7 +155,7 @@ def pooled(records, engine):
     return total
 
 
-@pytest.mark.parametrize(("engine", "span_s"), [("device", (600, 780)), ("host", (0, 1806))])
+@pytest.mark.parametrize(("engine", "span_s"), [("device", (600, 1200)), ("host", (0, 1806))])
 def test_mitdb_floor(data, engine, span_s):
     records = (ecg_records.load(MITDB, name).cut(*span_s) for name in ecg_records.names(MITDB))
     score = pooled(records, engine)
@@ -164,14 +164,13 @@ def test_mitdb_floor(data, engine, span_s):
     assert score.good_share_pct >= 93
 
 
-@pytest.mark.parametrize(("engine", "span_s"), [("device", (1140, 1700)), ("host", (0, 1806))])
-def test_nstdb_floor(data, engine, span_s):
-    records = (ecg_records.load(NSTDB, name).cut(*span_s) for name in ecg_records.names(NSTDB))
+@engines
+def test_nstdb_floor(data, engine):
+    records = (ecg_records.load(NSTDB, name) for name in ecg_records.names(NSTDB))
     score = pooled(records, engine)
     assert score.f1_pct >= 90
     assert score.good_true_pct >= 99
-    # The device's stretch is 57% noise, where the whole records are 43%.
-    assert score.good_share_pct >= (70 if engine == "host" else 62)
+    assert score.good_share_pct >= 70
 
 
 @engines
