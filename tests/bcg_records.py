@@ -121,10 +121,9 @@ def still_windows(name, what):
 
 
 def counted_breaths_per_min(name, start_s):
-    """From the first to the last crest of the slow wave within the 30 s."""
+    """From the first to the last crest within the 30 s, of the slow wave without its overtone."""
     heart = bcg(f"piezo/{name}")
-    fastest_hz = 0.8 if name == "piezo39b" else 0.5  # that sleeper breathes twice as fast
-    sos = signal.butter(3, [0.1, fastest_hz], "band", fs=heart.fs_hz, output="sos")
+    sos = signal.butter(6, [0.1, 0.4], "band", fs=heart.fs_hz, output="sos")
     slow = signal.sosfiltfilt(sos, heart.read())
     span = slice(int(start_s * heart.fs_hz), int((start_s + 30) * heart.fs_hz))
     crests = signal.find_peaks(slow, prominence=0.6 * slow[span].std())[0]

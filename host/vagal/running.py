@@ -190,12 +190,14 @@ def breath_columns(evidence: Evidence, breath: Floats | None, word: str) -> dict
         # Beats sample the breath, so they cannot show one faster than half their rate.
         each = evidence.windows_ending(np.arange(len(evidence.rr_ms)), "window_beats")
         fastest = np.interp(tick_s, evidence.time_s, each.hr_bpm()) // 2 + 1
-    rates = breaths_per_min(bridge(breath), tick_s, fastest=fastest)
+    if word == "slow_wave":
+        upset = np.append(np.isin(evidence.presence, ("empty", "moving")), False)
+        ticks = np.searchsorted(tick_s, coherence.grid_s(len(breath)))
+        breath = np.where(upset[ticks], np.nan, breath)
+    rates = breaths_per_min(bridge(breath), tick_s, fastest=fastest, overtone=word == "slow_wave")
     known = np.concatenate([[0], np.cumsum(np.isfinite(breath))])
     stop = np.rint(tick_s * coherence.GRID_HZ).astype(int)
     whole = known[stop] - known[np.maximum(stop - 50, 0)] >= 40
-    if word == "slow_wave":
-        whole &= ~np.isin(evidence.presence, ("empty", "moving"))
     return {
         "lambda_5s": found.lambda_5s,
         "lambda_": found.lambda_,

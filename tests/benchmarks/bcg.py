@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import welch
 
 from tests import bcg_records as given
 from tests.interpreters import pipeline_cost, records_by_interpreter
@@ -18,6 +19,7 @@ from vagal.decoding import decode_beats, decode_windows
 from vagal.detection import detect_beats
 from vagal.generate.bcg import generate_bcg
 from vagal.replay import SENSOR_CODES, Blocks, run_firmware
+from vagal_shared.reference.coherence import resample_beats
 
 ENGINES = ("device", "host")
 WITHOUT_TRUTH = sorted(
@@ -70,6 +72,16 @@ def piezo():
     labelled, ours = (np.abs([pair[k] for pair in pairs] - counted) <= 2 for k in (2, 3))
     figure = f"device {ours.sum()}, labels {labelled.sum()} of {len(pairs)}"
     yield "the same, within 2 of the breaths counted in the waveform", figure, ""
+    # The heart follows the true breath, whatever shape the sensor gives it.
+    beats = detect_beats(given.bcg("piezo/piezo39b"), sensor="bcg")
+    rr_ms = resample_beats(beats.time_s[1:][beats.trusted], beats.rr_ms[beats.trusted], 2400)
+    frequency_hz, power = welch(rr_ms, 10, nperseg=300)
+    slow, fast = (power[np.abs(60 * frequency_hz - rate) <= 3].sum() for rate in (17.5, 35))
+    yield (
+        "piezo39b: the intervals' power at 17.5 against 35 a minute",
+        f"{slow / fast:.0f} times",
+        "",
+    )
 
 
 def without_truth(plots=None):

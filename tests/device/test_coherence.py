@@ -4,6 +4,7 @@ import pytest
 from tests.chain import play, swinging_beats
 from vagal.decoding import decode_windows
 from vagal_device.dsp import breathing, coherence
+from vagal_shared.reference.breathing import breaths_per_min
 
 
 def sine(frequency_hz, phase=0.0):
@@ -104,3 +105,15 @@ def test_no_lambda_in_a_gap():
     windows = decode_windows(play(beat_s[(beat_s < 60) | (beat_s > 90)], breath=sine(0.25)))
     assert np.isnan(windows.lambda_[(windows.time_s > 60) & (windows.time_s <= 100)]).all()
     assert windows.lambda_[windows.time_s == 130] > 0.98
+
+
+@pytest.mark.parametrize(("per_min", "overtone_size"), [(14, 0.8), (17, 3), (32, 0)])
+def test_two_crests_to_a_breath_do_not_double_a_beds_rate(per_min, overtone_size):
+    time_s = (np.arange(600) + 0.5) / 10
+    wave = sine(per_min / 60)(time_s) + overtone_size * sine(per_min / 30, 1)(time_s)
+    rate = breathing.BreathingRate()
+    for start in range(0, 600, 50):
+        rate.take(np.rint(16000 + 2000 * wave[start : start + 50]).astype(int).tolist(), 0, 0)
+    assert rate.per_min_x100(48, True) / 100 == pytest.approx(per_min, abs=0.3)
+    expected = breaths_per_min(wave, np.array([30.0]), overtone=True)
+    assert expected == pytest.approx(per_min, abs=0.3)

@@ -14,6 +14,7 @@ _SLOWEST = const(4)  # breaths a minute; a bin for each, up to 48
 _BINS = const(45)
 _KNEE = const(12)  # slower bins are weighted down, against drift and the 0.1 Hz pressure wave
 _LEAST_SHARE_PCT = const(42)  # of the power, near the peak; noise seldom reaches it
+_LEAST_PAIR_PCT = const(50)  # the same, for a breath and its overtone together
 
 # cos(2 pi k / 120), scaled by 2^12.
 _COSINE_Q12 = (
@@ -30,24 +31,26 @@ class BreathingRate:
         self.average = array("H", bytearray(2 * _BINS))  # adds up to at most 2^15
         self.fresh = True
 
-    def take(self, track: "array[int]", block: int) -> None:
-        """Move on by the 5 s of the 10 Hz track that start at `block`."""
+    def take(self, track: "array[int]", block: int, spoilt: int) -> None:
+        """Move on by the 5 s of the 10 Hz track that start at `block`; level, if `spoilt`."""
         history = self.history
+        level = track[block & 255] if self.fresh else sum(history) // _POINTS
         for i in range(_POINTS):
             if i < _POINTS - 10:
-                history[i] = track[block & 255] if self.fresh else history[i + 10]
+                history[i] = level if self.fresh else history[i + 10]
             else:
                 total = 0
                 for _ in range(5):
                     total += track[block & 255]
                     block += 1
-                history[i] = total // 5
+                history[i] = level if spoilt else total // 5
         average = self.average
         for k in range(_BINS):
             average[k] = 0 if self.fresh else average[k] >> 1
-        self.fresh = False
+        self.fresh = self.fresh and spoilt != 0
 
-    def per_min_x100(self, fastest_per_min: int) -> int:
+    def per_min_x100(self, fastest_per_min: int, overtone: bool) -> int:
+        """`overtone`: the sensor may show breathing in and out as two crests, as a bed does."""
         if not self._fill_frame():
             return UNKNOWN
         power = self.power
@@ -64,15 +67,31 @@ class BreathingRate:
             total += average[k]
             if average[k] > average[peak]:
                 peak = k
-        near = 0
-        reach = max(2, (_SLOWEST + peak) // 9)  # fast breathing wanders over more bins
-        for k in range(max(peak - reach, 0), min(peak + reach + 1, _BINS)):
-            near += average[k]
-        if not 0 < peak < _BINS - 1 or 100 * near <= _LEAST_SHARE_PCT * total:
+        if not 0 < peak < _BINS - 1:
             return UNKNOWN
         below = average[peak - 1]
         above = average[peak + 1]
-        return 100 * (_SLOWEST + peak) + 50 * (above - below) // (2 * average[peak] - below - above)
+        rate = _SLOWEST + peak
+        fine = 100 * rate + 50 * (above - below) // (2 * average[peak] - below - above or 1)
+        near = self._near(rate)
+        least_pct = _LEAST_SHARE_PCT
+        if overtone:
+            least_pct = _LEAST_PAIR_PCT
+            # The faster the peak, the less it takes to believe the slower breath beneath it.
+            slower = self._near(rate >> 1) if rate >= 20 else 0
+            if slower * (25 if rate >= 28 else 4) > near:
+                near += slower
+                fine >>= 1
+            else:
+                near += self._near(2 * rate)
+        return fine if 100 * near > least_pct * total else UNKNOWN
+
+    def _near(self, rate: int) -> int:
+        reach = max(2, rate // 9)  # fast breathing wanders over more bins
+        total = 0
+        for k in range(max(rate - reach - _SLOWEST, 0), min(rate + reach + 1 - _SLOWEST, _BINS)):
+            total += self.average[k]
+        return total
 
     def _fill_frame(self) -> bool:
         """Detrend, scale to at most 256, and taper with a parabola. False if all is level."""

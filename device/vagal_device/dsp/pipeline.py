@@ -62,7 +62,7 @@ class Pipeline(BeatSink):
         self.quiet = True  # no beat is due, so a stall would do little harm
         self.alert = False
         self.source = records.SOURCE_NONE
-        self.unbroken_block = first_block  # since when the breathing signal can be believed
+        self.spoilt = 0  # a bit for each 5 s without a breathing signal, the newest lowest
         self.presence = records.PRESENCE_UNKNOWN
         self.empty_blocks = 0
         self.interrupted = False
@@ -92,7 +92,7 @@ class Pipeline(BeatSink):
             signal = records.SIGNAL_LEADS_OFF if leads_off else records.SIGNAL_MISSING
             self.interrupted = self.gap_pending = True
             if not leads_off:
-                self.unbroken_block = block
+                self.spoilt |= 1
         else:
             if self.interrupted:
                 self.interrupted = False
@@ -104,8 +104,7 @@ class Pipeline(BeatSink):
         self.verdicts[signal] += 1
         if self.presence == records.PRESENCE_MOVING:
             self.moving_blocks += 1
-        if self.source == records.SOURCE_SLOW_WAVE and self.presence != records.PRESENCE_STILL:
-            self.unbroken_block = block
+            self.spoilt |= self.source == records.SOURCE_SLOW_WAVE
 
         block += 1
         if block % 5 == 0:
@@ -126,7 +125,7 @@ class Pipeline(BeatSink):
             source = records.SOURCE_AMPLITUDE
         if source != self.source:
             self.source = source
-            self.unbroken_block = block
+            self.spoilt = 14 + (block > self.first_block)
             track.knots = 0
             self.coherence.clear()
             self.breathing.fresh = True
@@ -265,7 +264,7 @@ class Pipeline(BeatSink):
     def _report_breathing(self, block: int) -> None:
         coherence = self.coherence
         # The rate's 25 s are centred on the 5 s that end at `block`.
-        self.breathing.take(coherence.breath.values, block + 50)
+        self.breathing.take(coherence.breath.values, block + 50, self.spoilt & 2)
         if block > self.first_block:
             rate = self._breaths_per_min_x100(block)
             record = self.record
@@ -276,9 +275,11 @@ class Pipeline(BeatSink):
             )  # fmt: skip
             self.sink.put(record)
         coherence.next_slot()
+        self.spoilt = self.spoilt << 1 & 15
 
     def _breaths_per_min_x100(self, block: int) -> int:
-        if block - 50 < self.unbroken_block:
+        slow_wave = self.source == records.SOURCE_SLOW_WAVE
+        if self.spoilt & 8 or (slow_wave and self.presence < records.PRESENCE_STILL):
             return UNKNOWN
         fastest = 48
         if self.source == records.SOURCE_AMPLITUDE:
@@ -290,7 +291,7 @@ class Pipeline(BeatSink):
                 return UNKNOWN
             # Beats sample the breath, so they cannot show one faster than half their rate.
             fastest = rate_x100(self.rhythm.median_q8) // 200 + 1
-        return self.breathing.per_min_x100(fastest)
+        return self.breathing.per_min_x100(fastest, slow_wave)
 
     def _report_event(self, block: int, event: int) -> None:
         pack_into(records.EVENT_LAYOUT[0], self.record, 0, records.EVENT, event, block, 0, 0)

@@ -15,6 +15,7 @@ _POINTS = 50
 _RATES = np.arange(4.0, 49.0)
 _KNEE_PER_MIN = 12
 _LEAST_SHARE = 0.42
+_LEAST_PAIR_SHARE = 0.5
 # For each sensor: the band that holds a beat, and the span around its time.
 _BEAT_SHAPES = {
     "ecg": ((9.0, 23.0), (-0.03, 0.03)),
@@ -35,12 +36,17 @@ def beat_amplitudes(signal: Floats, fs_hz: float, time_s: Floats, sensor: str = 
     return sizes
 
 
-def breaths_per_min(breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48) -> Floats:
+def breaths_per_min(
+    breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48, overtone: bool = False
+) -> Floats:
     """The rate of a 10 Hz breathing signal, for the 5 s before each tick.
 
     It is the peak of the spectrum of the 25 s around them, averaged with the ticks before, each
     counting half as much as the next. NaN unless 42% of the power lies near it: within 2 a
     minute, or a ninth of the rate if that is more.
+
+    With `overtone`, breathing in and out may show as two crests. A peak is then taken for twice
+    the rate if there is enough power at half of it, and the two together must hold 50%.
     """
     step = _GRID_HZ // _FRAME_HZ
     first = np.rint((tick_s - 15) * _GRID_HZ).astype(int)
@@ -60,11 +66,20 @@ def breaths_per_min(breath: Floats, tick_s: Floats, *, fastest: ArrayLike = 48) 
     average = lfilter([1], [1, -0.5], power, axis=0)
 
     peak = average.argmax(axis=1)
-    near = np.abs(np.arange(len(_RATES)) - peak[:, None]) <= np.maximum(2, _RATES[peak, None] // 9)
-    known = (average * near).sum(axis=1) > _LEAST_SHARE * average.sum(axis=1)
-    known &= (peak > 0) & (peak < len(_RATES) - 1) & power.any(axis=1)
-    rows = np.flatnonzero(known)
+
+    def near(rate: Floats) -> Floats:
+        within = np.abs(_RATES - rate[:, None]) <= np.maximum(2, rate[:, None] // 9)
+        share: Floats = (average * within).sum(axis=1) / np.maximum(average.sum(axis=1), 1e-9)
+        return share
+
+    rate = _RATES[peak]
+    halved = overtone & (rate >= 20) & (near(rate // 2) * np.where(rate >= 28, 25, 4) > near(rate))
+    if overtone:
+        known = near(rate) + near(np.where(halved, rate // 2, 2 * rate)) > _LEAST_PAIR_SHARE
+    else:
+        known = near(rate) > _LEAST_SHARE
+    rows = np.flatnonzero(known & (peak > 0) & (peak < len(_RATES) - 1) & power.any(axis=1))
     below, top, above = (average[rows, peak[rows] + side] for side in (-1, 0, 1))
     rates = np.full(len(tick_s), np.nan)
-    rates[rows] = _RATES[peak[rows]] + 0.5 * (above - below) / (2 * top - below - above)
-    return rates
+    rates[rows] = rate[rows] + 0.5 * (above - below) / (2 * top - below - above)
+    return rates / (1 + halved)
