@@ -104,7 +104,7 @@ class Recording:
         first = end = 0
         pieces: list[bytes] = []
         for block, data in rows:
-            if not isinstance(data, bytes) or len(data) % BLOCK_BYTES:
+            if not (isinstance(block, int) and isinstance(data, bytes)) or len(data) % BLOCK_BYTES:
                 raise InputError(f"{self.path} has damaged samples at block {block}.")
             data = data[max(start - block, 0) * BLOCK_BYTES : (stop - block) * BLOCK_BYTES]
             if not data:
