@@ -42,15 +42,17 @@ def simulate(
                 board, source, Path(out), force=force, listener=listener, progress=progress
             )
 
-    start = asyncio.run if real_time else run_fast
+    def start() -> Summary:
+        return asyncio.run(run()) if real_time else run_fast(run())
+
     try:
         asyncio.get_running_loop()
     except RuntimeError:
         pass
     else:  # as in a notebook, whose thread has a loop already
         with ThreadPoolExecutor(1) as thread:
-            return thread.submit(start, run()).result()
-    return start(run())
+            return thread.submit(start).result()
+    return start()
 
 
 async def play(
