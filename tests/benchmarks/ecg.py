@@ -1,12 +1,13 @@
 """Every figure of the ECG path, beside the peers run in the same process.
 
-python -m tests.benchmarks.ecg [beats] [noise] [timing] [breathing] [firmware]
+python -m tests.benchmarks.ecg [beats] [noise] [recovery] [timing] [breathing] [firmware]
 """
 
 import sys
 import time
 import warnings
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -106,6 +107,20 @@ def noise():
         _row(f"windows with a heart rate, {name}", figure, "" if name == "em" else "0")
 
 
+def recovery():
+    for engine in ENGINES:
+        waits_s = {}
+        for name in ecg_records.names(MITDB):
+            record = ecg_records.load(MITDB, name).cut(600, 660)
+            counts = record.counts.copy()
+            counts[20 * FS_HZ : 30 * FS_HZ] = adc.FULL_SCALE
+            found = detect_beats(replace(record, counts=counts).signal, engine=engine)
+            waits_s[name] = found.time_s[found.good & (found.time_s > 30)].min(initial=60) - 30
+        late = {name: f"{wait_s:.1f}" for name, wait_s in waits_s.items() if wait_s > 5}
+        figure = f"median {np.median([*waits_s.values()]):.1f} s; over 5 s: {late or 'none'} "
+        _row(f"first good beat after 10 s at a rail, mitdb, {engine}", figure, "5")
+
+
 def timing():
     hearts = [ecg_cases.heart(bpm, 300) for bpm in (30, 70, 120, 220)]
     for name, detect in _detectors().items():
@@ -142,6 +157,7 @@ def firmware():
         "mitdb 100": ecg_records.load(MITDB, "100").cut(0, 200).counts,
         "mitdb 203": ecg_records.load(MITDB, "203").cut(0, 200).counts,
         "nstdb 118 at 0 dB": ecg_records.load(NSTDB, "118e00").cut(260, 460).counts,
+        "220 bpm": ecg_cases.sampled(ecg_cases.heart(220, 200).mv).samples,
         "full-scale noise": np.random.default_rng(0).integers(0, 4096, 200 * FS_HZ, dtype=np.int16),
     }
     delays_s = np.concatenate([beat_delays_s(played[name]) for name in ("mitdb 100", "mitdb 203")])
@@ -159,7 +175,7 @@ def firmware():
 
 
 def main(names):
-    parts = {part.__name__: part for part in (beats, noise, timing, breathing, firmware)}
+    parts = {part.__name__: part for part in (beats, noise, recovery, timing, breathing, firmware)}
     if not {*names} <= {*parts}:
         sys.exit(__doc__)
     for name in names or parts:
