@@ -22,13 +22,17 @@ _LIMITS = {
     "bcg": (0.5, 40.0, 5.0, 40.0),
 }
 _LEARNING_S = {"ecg": 2.0, "pulse": 5.0, "bcg": 20.0}
+_CLEAN_QUALITY_PCT = 90
+_MISSED_IN_NOISE_PCT = 75.0
 _LAST_S = 3.0
 _SHORTEST_S = 20.0
+_LEAST_BEATS = 20
 
 
 def compare_detection(recording: Recording, run: Run) -> Iterator[Comparison]:
     near_s, missed_pct, median_ms, far_ms = _LIMITS[run.sensor]
     found = Rule("beats found", "", "share", missed_pct)
+    found_in_noise = Rule("beats found in noise", "", "share", _MISSED_IN_NOISE_PCT)
     typical = Rule("intervals", "ms", "median", median_ms)
     stray = Rule("stray intervals", "ms", "share", 5.0, slack=far_ms)
     data = recording.records(run)[1]
@@ -36,6 +40,7 @@ def compare_detection(recording: Recording, run: Run) -> Iterator[Comparison]:
     windows = decoding.decode_windows(data)
     # After a movement the board learns the beat anew, where the reference can look back.
     disturbed_s = windows.time_s[np.isin(windows.presence, ("moving", "empty"))] - decoding.WINDOW_S
+    doubted = (windows.signal != "good") | (windows.quality_pct < _CLEAN_QUALITY_PCT)
     board_s = decoding.beat_times_s(table)
     normal = (table["flags"] & records.BEAT_NORMAL != 0)[1:]
     for rule in (found, typical, stray):
@@ -60,7 +65,11 @@ def compare_detection(recording: Recording, run: Run) -> Iterator[Comparison]:
             (since_s > _LEARNING_S[run.sensor]) & (wanted_s < signal.duration_s - _LAST_S)
         ]
         matched = _distance_s(wanted_s, local_s) <= near_s
-        yield Comparison(found, wanted_s + shift_s, matched.astype(float), np.ones(len(matched)))
+        noisy = np.append(doubted, False)[np.searchsorted(windows.time_s, wanted_s + start_s)]
+        for rule, chosen in ((found, ~noisy), (found_in_noise, noisy)):
+            if chosen.sum() >= _LEAST_BEATS:
+                hits = matched[chosen].astype(float)
+                yield Comparison(rule, wanted_s[chosen] + shift_s, hits, np.ones(len(hits)))
 
         end_s, board_ms, reference_ms = _paired_intervals(local_s, normal, reference)
         yield Comparison(typical, end_s + shift_s, board_ms, reference_ms)

@@ -54,7 +54,7 @@ _BREATH_RULES = {
     "lambda_": Rule("lambda", "", "mean", 0.03),
     "lambda_5s": Rule("lambda over 5 s", "", "mean", 0.06),
     "rsa_ms": Rule("RSA amplitude", "ms", "mean", 0.5, relative=0.15),
-    "breaths_per_min": Rule("breathing rate", "per min", "median", 0.3),
+    "breaths_per_min": Rule("breathing rate", "per min", "median", 0.3, relative=0.03),
 }
 _FILTER_REACH = np.ones(201, dtype=bool)
 _WINDOW_MEMORY_BEATS = 60
