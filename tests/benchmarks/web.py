@@ -114,6 +114,7 @@ def opened(browser, path, what):
     """From the command's start, in a browser that is already running."""
     with browser.new_page(viewport={"width": 1366, "height": 900}) as page:
         page.set_default_timeout(10 * PATIENCE_MS)
+        page.wait_for_timeout(2000)  # until the browser has finished starting
         watch = Stopwatch()
         command = [sys.executable, "-m", "vagal", "review", str(path), "--no-browser"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
