@@ -24,6 +24,8 @@ _UNREAD_SIGNATURES = {
     b"\x1f\x8b\x08": "It is compressed with gzip; unpack it first.",
     b"%PDF": "It is a PDF, which holds a picture and no samples; export the data as CSV.",
     b"MATLAB 5": "It is a MATLAB file; save the signal as CSV or EDF.",
+    b"RIFF": "It is a sound or video file; save the signal as CSV or EDF.",
+    b"\x93NUMPY": "It is a NumPy file; save the array as CSV, or give it to vagal in Python.",
     b"\x89HDF": "It is an HDF5 file; export the signal as text or EDF.",
 }
 
@@ -32,8 +34,8 @@ def read(
     path: str | os.PathLike[str],
     *,
     sensor: Sensor | None = None,
-    channel: str | None = None,
-    breath_channel: str | None = None,
+    channel: str | int | None = None,
+    breath_channel: str | int | None = None,
     fs_hz: float | None = None,
     holds: Holds | None = None,
 ) -> Input:
@@ -52,6 +54,8 @@ def read(
             beats ("time_s", "time_ms", "sample").
     """
     path = Path(path)
+    channel = None if channel is None else str(channel)
+    breath_channel = None if breath_channel is None else str(breath_channel)
     options = Options(
         sensor=sensor, channel=channel, breath_channel=breath_channel, fs_hz=fs_hz, holds=holds
     )

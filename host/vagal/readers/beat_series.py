@@ -15,6 +15,7 @@ from vagal.readers.options import check_beats, check_duration
 LONGEST_INTERVAL_S = 10.0  # anything longer is time without beats
 _SHORTEST_INTERVAL_S = 0.001
 _RESTART_S = 5.0
+_EXACT_S = 0.003
 
 
 @dataclass
@@ -45,6 +46,12 @@ def from_intervals(
     rows = np.flatnonzero(usable)
     if not len(rows):
         raise InputError("It holds no heartbeat intervals.")
+    if stamps_s is not None and (twice := _listed_twice(rr_s, stamps_s)).any():
+        kept = ~twice
+        breaks = None if breaks is None else breaks[kept]
+        once = from_intervals(rr_s[kept], stamps_s[kept], breaks=breaks, keep_offset=keep_offset)
+        choice = f"Rows listed twice are taken once: {twice.sum()}."
+        return Series(once.beats, once.row_time_s[np.cumsum(kept) - 1], [choice, *once.choices])
     choices = []
     if not usable.all():
         first = int(np.argmin(usable))
@@ -77,6 +84,17 @@ def from_intervals(
     after_gap = np.insert(np.zeros(len(rows), dtype=bool), starts, starts > 0)
     row_time_s = np.interp(np.arange(len(rr_s)), rows, end_s)
     return Series(Beats(time_s=time_s, after_gap=after_gap), row_time_s, choices)
+
+
+def _listed_twice(rr_s: Floats, stamps_s: Floats) -> Bools:
+    """Rows equal to the one before. Only exact stamps tell them from two like beats in a packet."""
+    steps = np.diff(stamps_s)
+    twice = (steps == 0) & (np.diff(rr_s) == 0)
+    if twice.any() and not np.any((steps == 0) & ~twice):
+        exact = max(np.sum(np.abs(steps - each) < _EXACT_S) for each in (rr_s[1:], rr_s[:-1]))
+        if exact > 0.9 * np.sum(~twice):
+            return np.r_[False, twice]
+    return np.zeros(len(rr_s), dtype=bool)
 
 
 def _gaps_by_stamps(rr_s: Floats, stamps_s: Floats, broken: Bools, keep_offset: bool) -> Floats:

@@ -27,11 +27,21 @@ def read_intervals(
     clock: Column | None,
     holds: Holds,
     options: Options,
+    stated_hz: float | None = None,
 ) -> Input:
     check_beats(len(table))
     unit = holds.removeprefix("rr_")
-    rr_s = column.values[:] / (1000 if unit == "ms" else 1)
+    per_second = 1000.0 if unit == "ms" else 1.0
+    if not options.holds and (ticks_hz := _ticks_hz(column, options.fs_hz or stated_hz)):
+        per_second, unit = ticks_hz, f"1/{ticks_hz:g} s"
+    rr_s = column.values[:] / per_second
     choices = [f"{column.title} is read as intervals in {unit}.", *column.remarks()]
+    if summaries := shapes.closing_summaries(column.values[:]):
+        choices.append(
+            f"Closing values that are the column's mean or SD are left out: {summaries}."
+        )
+        rr_s = rr_s[:-summaries]
+    rows = slice(len(rr_s))
     if not column.heading and len(table.columns) == 1:
         choices[0] = f"The numbers are read as intervals in {unit}."
     if words(column.heading).startswith("pp") and not options.sensor:
@@ -39,16 +49,16 @@ def read_intervals(
     for flag in ("offline", "blocker"):
         # Polar gives the time without a trusted beat as if it were an interval.
         if (lost := _flags(table, flag)) is not None:
-            series = from_intervals(np.where(lost, np.nan, rr_s), np.nancumsum(rr_s))
+            series = from_intervals(np.where(lost[rows], np.nan, rr_s), np.nancumsum(rr_s))
             series.choices = [f"Rows marked {flag} are gaps: {lost.sum()}."]
             return _with_series(source, table, series, choices)
     if clock is None or clock is column:
         if counter := table.skipping_counter():
             choices.append(f"Gaps come from the numbers missing in {counter.name!r}.")
-        breaks = np.diff(counter.values[:], prepend=np.inf) > 1 if counter else None
+        breaks = np.diff(counter.values[rows], prepend=np.inf) > 1 if counter else None
         return _with_series(source, table, from_intervals(rr_s, breaks=breaks), choices)
 
-    stamps_s = clock.values[:] * _clock_unit_s(clock, rr_s)
+    stamps_s = clock.values[rows] * _clock_unit_s(clock, rr_s)
     first_s = next(iter(stamps_s[np.isfinite(stamps_s)]), 0.0)
     try:
         keep_offset = not clock.is_stamp and first_s < _LATEST_START_S
@@ -93,6 +103,20 @@ def started_by(clock: Column, table: Table) -> datetime | None:
     return None
 
 
+def _ticks_hz(column: Column, fs_hz: float | None) -> float | None:
+    """The rate of what the intervals are counted in, if the heading names no unit of time."""
+    named = column.heading, column.unit
+    if stated_hz := headings.stated_ticks_hz(*named):
+        return stated_hz
+    if headings.stated_unit_s(*named) or not headings.counts_samples(*named):
+        return None
+    if fs_hz is None:
+        raise InputError(
+            f"{column.title} counts samples: give their rate with --fs HZ, or else --holds rr_ms."
+        )
+    return fs_hz
+
+
 def _flags(table: Table, name: str) -> Bools | None:
     found = (column for column in table.columns if words(column.heading) == name)
     return next((column.values[:] > 0 for column in found), None)
@@ -114,9 +138,12 @@ def _clock_unit_s(clock: Column, rr_s: Floats) -> float:
 
 
 def _with_series(source: Input, table: Table, series: Series, choices: list[str]) -> Input:
+    time_s = series.row_time_s
     return replace(
         source,
         beats=series.beats,
-        comments=tuple(Comment(float(series.row_time_s[row]), text) for row, text in table.notes),
+        comments=tuple(
+            Comment(float(time_s[row]), text) for row, text in table.notes if row < len(time_s)
+        ),
         choices=(*source.choices, *choices, *series.choices),
     )

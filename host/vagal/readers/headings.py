@@ -22,6 +22,7 @@ _COUNTER = (
     r"|(sample|beat|frame|packet)s?( (no|nr|number|index|count|id))?)$"
 )
 _PEAK = r"peak|\bbeats?\b|\bqrs\b|\br ?(wave|time)"
+_PERSON = r"^(subj(ect)?|participant|patient|person|proband|被験者) ?(id|no|nr|number|name|code)?$"
 _SECONDS_IN = {
     "s|secs?|seconds?|sek|秒": 1.0,
     "ms|msecs?|millis|milli ?sec(ond)?s?|ミリ秒|мс": 1e-3,
@@ -49,6 +50,24 @@ def names_counter(heading: str) -> bool:
 
 def names_peak(heading: str) -> bool:
     return bool(re.search(_PEAK, words(heading)))
+
+
+def names_height(heading: str) -> bool:
+    return bool(re.search(r"\b(amp(litude)?|height|voltage)s?\b", _split(heading)))
+
+
+def names_person(heading: str) -> bool:
+    return bool(re.search(_PERSON, _split(heading)))
+
+
+def counts_samples(heading: str, unit: str) -> bool:
+    return bool(re.search(r"\b(samples?|ticks?)\b", f"{_split(heading)} {words(unit)}"))
+
+
+def stated_ticks_hz(heading: str, unit: str) -> float | None:
+    """For a unit such as '1/1024 s', in which chest straps count."""
+    found = re.search(r"\b1 ?/ ?([1-9]\d{1,4}) ?s(ec\w*)?\b", f"{heading} {unit}")
+    return float(found[1]) if found else None
 
 
 def stated_unit_s(heading: str, unit: str) -> float | None:

@@ -35,6 +35,22 @@ def _is_whole(values: Floats) -> bool:
     return bool(np.all(values == np.round(values)))
 
 
+def closing_summaries(values: Floats) -> int:
+    """How many last values are the mean or SD of those above, as added in a spreadsheet.
+
+    A real interval may equal the mean, so an SD must be among them.
+    """
+    for count in (3, 2, 1) if len(values) > 30 else ():
+        above, last = values[:-count], values[-count:, None]
+        above = above[np.isfinite(above)]
+        if len(above) > 2:
+            figures = np.array([above.mean(), above.std(), above.std(ddof=1)])
+            matches = np.abs(last - figures) < 0.001 * figures
+            if matches.any(axis=1).all() and matches[:, 1:].any():
+                return count
+    return 0
+
+
 def interval_unit(values: Floats) -> Holds | None:
     """`rr_s` or `rr_ms` if nearly all values could be a person's intervals in that unit."""
     low_s, high_s = _HUMAN_INTERVAL_S

@@ -13,7 +13,7 @@ import numpy as np
 
 from vagal.data import Floats
 from vagal.errors import InputError
-from vagal.readers import cells, shapes
+from vagal.readers import cells, headings, shapes
 from vagal.readers.layout import ASIDE, BLANKS, LONE, Layout, is_blank, join_quoted, split
 from vagal.readers.lazy import Slices, Spool
 from vagal.readers.options import check_samples
@@ -144,11 +144,14 @@ class _RowParser:
         self.notes: list[tuple[int, str]] = []
         self.asides: list[tuple[int, str]] = []
         self._last_notes: dict[int, str] = {}
+        self._people: dict[int, list[str]] = {
+            at: [] for at, name in enumerate(layout.names) if headings.names_person(name)
+        }
 
     def add(self, lines: list[str], first_number: int) -> None:
         if not lines:
             return
-        values = self._plain_numbers(lines)
+        values = None if self._people else self._plain_numbers(lines)
         if values is None:
             rows, numbers = self._rows(lines, first_number)
             if not rows:
@@ -157,6 +160,7 @@ class _RowParser:
             by_column += [[""] * len(rows)] * (len(self.layout.kinds) - len(by_column))
             values = np.array([self._parse(at, by_column, numbers) for at in range(self.width)])
             self._take_notes(by_column)
+            self._refuse_several_people(by_column)
         self.spool.append(values)
         check_samples(len(self.spool))
 
@@ -231,6 +235,16 @@ class _RowParser:
                     if note != self._last_notes.get(at) and not cells.is_missing(note):
                         self._note(row, note)
                     self._last_notes[at] = note
+
+    def _refuse_several_people(self, by_column: list[Sequence[str]]) -> None:
+        for at, people in self._people.items():
+            names = (cells.bare(cell) for cell in dict.fromkeys(by_column[at]))
+            people[:] = dict.fromkeys([*people, *(n for n in names if not cells.is_missing(n))])
+            if len(people) > 1:
+                raise InputError(
+                    f"Column {self.layout.names[at]!r} names several people, such as "
+                    f"{people[0][:40]!r} and {people[1][:40]!r}; save a file for each."
+                )
 
     def _note(self, row: int, text: str) -> None:
         if len(self.notes) < _MAX_NOTES:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from vagal.readers.signal_tables import (
 )
 from vagal.readers.table import Column, Table
 
+_LEAST_ROWS_AT_1_KHZ = 10_000
+
 
 def interpret(table: Table, options: Options, format_name: str = "table") -> Input:
     source = Input(format=format_name, sensor=options.sensor or "ecg", choices=(*table.choices,))
@@ -37,7 +40,11 @@ def interpret(table: Table, options: Options, format_name: str = "table") -> Inp
         return read_signals(source, table, column, clock, rest, options, stated_hz)
     assert column is not None
     if holds in ("rr_ms", "rr_s"):
-        return read_intervals(source, table, column, clock, holds, options)
+        others = [c.name for c in _interval_columns(rest) if c is not column]
+        if others and chosen is None:
+            choice = f"It has several columns of intervals; --channel can choose {listing(others)}."
+            source = replace(source, choices=(*source.choices, choice))
+        return read_intervals(source, table, column, clock, holds, options, stated_hz)
     return read_beat_times(source, table, column, holds, options.fs_hz or stated_hz)
 
 
@@ -102,7 +109,7 @@ def _decide(
     """What the table holds, and in which column. For a signal, None leaves that to the names."""
     has_rate = bool(options.fs_hz or stated_hz)
     candidates = [chosen] if chosen else rest
-    intervals = [c for c in candidates if headings.names_interval(c.heading) and not c.is_stamp]
+    intervals = _interval_columns(candidates)
     varying = [c for c in candidates if len(np.unique(c.first_values())) > 2] or candidates
     if options.holds in ("time_s", "time_ms", "sample"):
         return options.holds, chosen or clock or _only(varying or table.columns)
@@ -121,6 +128,8 @@ def _decide(
         return _beat_time_unit(clock, has_rate), clock
     if not candidates:
         raise InputError("It holds only times or row numbers, and no signal beside them.")
+    if clock and not (named_signal or has_rate) and _could_be_beats_in_s(clock):
+        return _beats_among(clock, candidates, table), clock
     if named_signal or is_fast:
         return "signal", chosen
     if clock and not has_rate:
@@ -136,11 +145,33 @@ def _decide(
     return "signal", chosen
 
 
+def _interval_columns(columns: Sequence[Column]) -> list[Column]:
+    """Those named like intervals. RR is also the breathing rate, so likely values come first."""
+    named = [c for c in columns if headings.names_interval(c.heading) and not c.is_stamp]
+    return sorted(named, key=lambda column: _unit_by_size(column) is None)
+
+
+def _could_be_beats_in_s(clock: Column) -> bool:
+    """Steps that wander as intervals do, which in ms would pass for a signal at about 1 kHz."""
+    if clock.is_stamp or headings.stated_unit_s(clock.heading, clock.unit):
+        return False
+    steps = np.diff(clock.first_values())
+    is_uneven = len(np.unique(steps.round(3))) > 9 and steps.std() > 0.015 * steps.mean()
+    is_short = len(clock.values) < _LEAST_ROWS_AT_1_KHZ or headings.names_peak(clock.heading)
+    return bool(is_uneven and is_short and shapes.interval_unit(steps) == "rr_s")
+
+
 def _only(columns: Sequence[Column]) -> Column:
     if len(columns) != 1:
         names = listing([column.name for column in columns])
         raise InputError(f"It has several columns; choose one with --channel: {names}.")
     return columns[0]
+
+
+def _unit_by_size(column: Column) -> Holds | None:
+    values = column.first_values()
+    median = float(np.median(values[values > 0])) if np.any(values > 0) else 0.0
+    return "rr_s" if 0.05 <= median <= 5 else "rr_ms" if 50 <= median <= 5000 else None
 
 
 def _interval_unit(column: Column) -> Holds:
@@ -149,9 +180,10 @@ def _interval_unit(column: Column) -> Holds:
     if not len(values):
         column.remarks()
         raise InputError(f"{column.title} holds no intervals.")
-    median = float(np.median(values))
-    found: Holds | None = "rr_s" if 0.05 <= median <= 5 else None
-    found = "rr_ms" if 50 <= median <= 5000 else found
+    named = column.heading, column.unit
+    if headings.counts_samples(*named) or headings.stated_ticks_hz(*named):
+        return "rr_ms"  # `read_intervals` goes by the heading
+    median, found = float(np.median(values)), _unit_by_size(column)
     stated_s = headings.stated_unit_s(column.heading, column.unit)
     if found is None or stated_s not in (None, 1.0 if found == "rr_s" else 1e-3):
         raise InputError(
@@ -170,6 +202,7 @@ def _intervals_by_clock(columns: list[Column], clock: Column) -> tuple[Holds, Co
         if (
             unit is None
             or heart_rank(column.heading, column.unit)
+            or headings.names_height(column.heading)
             or (np.all(values % 1 == 0) and unit == "rr_s")
         ):
             continue
