@@ -28,6 +28,8 @@ def build_series(beats: Beats, settings: Settings, block_starts_s: Sequence[floa
     if settings.correction == "auto":
         working, found, corrections = correct(raw, settings.gap_s)
         raw = replace(raw, kind=found)
+        if not np.any(found == NORMAL):  # every corrected interval would be invention
+            working, corrections = raw, ()
     if settings.class_limits_ms:
         limits_ms = settings.class_limits_ms
         raw, working = (

@@ -132,6 +132,11 @@ def band_measures(spectrum: Spectrum | None, series: Intervals, settings: Settin
         for band, least_s in _least_s(settings).items()
         if out.enough(names[band], longest_s, least_s, "s of beats without a gap")
     ]
+    if "vlf" in known and spectrum is not None:
+        segment_s = _longest_segment_s(spectrum.method, series, settings)
+        least_s = _LEAST_SEGMENT_S / pace(settings)
+        if not out.enough(names["vlf"], segment_s, least_s, "s in a segment of the spectrum"):
+            known.remove("vlf")
     if not known:
         return out
     if spectrum is None:
@@ -177,6 +182,12 @@ def _least_s(settings: Settings) -> dict[str, float]:
 
 def _length_s(block: Intervals) -> float:
     return float(block.time_s[-1] - block.time_s[0] + block.rr_ms[0] / 1000)
+
+
+def _longest_segment_s(method: str, series: Intervals, settings: Settings) -> float:
+    if method == "labchart":
+        return settings.segment_samples * float(series.rr_ms.mean()) / 1000
+    return settings.segment_s * (_AR_SEGMENTS if method == "ar" else 1)
 
 
 def _segment_s(block_s: float, settings: Settings) -> float:

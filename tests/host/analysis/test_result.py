@@ -104,3 +104,41 @@ def test_hum_has_no_heartbeat():
 def test_what_cannot_be_analysed_is_named(source, changes, message):
     with pytest.raises(InputError, match=message):
         analyze(source, **changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"segment_s": 30},
+        {"spectrum": "lomb", "segment_s": 60},
+        {"preset": "labchart", "segment_samples": 64},
+    ],
+)
+def test_segments_too_short_for_vlf_give_none(changes):
+    analysis = analyze(from_rr(wandering(400)), **changes)
+    assert analysis.quick_metrics["vlf_ms2"] is analysis.quick_metrics["total_ms2"] is None
+    assert "segment" in analysis.quick_reasons["vlf_ms2"]
+    assert analysis.quick_metrics["lf_ms2"] > 0
+
+
+def test_nothing_is_measured_on_corrected_intervals_alone():
+    analysis = analyze(from_rr([1600, 3300] * 3 + [800, 4000] * 3))
+    assert analysis.quick_metrics["normal_intervals"] == 0
+    assert analysis.quick_metrics["rmssd_ms"] is None
+
+
+@pytest.mark.parametrize(
+    ("source", "changes", "words"),
+    [
+        (from_rr([800, 810] * 5), {}, "only 8 s"),
+        (from_rr([2400, 2410] * 20), {}, "very low for a human"),
+        (from_rr([800, 810] * 20), {"species": "rat"}, "very low for a rat"),
+        (
+            Signal(np.sin(np.arange(2500) / 30), fs_hz=250),
+            {"detector": {"threshold": 5}},
+            "threshold of 5",
+        ),
+    ],
+)
+def test_a_doubtful_input_gets_a_warning_that_names_the_cause(source, changes, words):
+    assert words in " ".join(analyze(source, **changes).warnings)
