@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from vagal.analysis import Analysis
 
 _DEFAULT_FOLDER = Path("vagal-reports")
+# Without a label, 90:10 is the event "10" at 90 s.
+_CLOCK_EVENT = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:\.\d+)?):(.*)", re.S)
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -132,9 +135,14 @@ def _nested(given: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
 
 
 def _event(text: str) -> dict[str, Any]:
-    seconds, _, label = text.partition(":")
+    """SECONDS:LABEL, or with the time as the report's axes have it: min:s or h:min:s."""
+    if clock := _CLOCK_EVENT.fullmatch(text):
+        hours, minutes, seconds, label = clock.groups("")
+        whole_s = 3600 * int(hours or 0) + 60 * int(minutes)
+    else:
+        whole_s, (seconds, _, label) = 0, text.partition(":")
     try:
-        return {"time_s": float(seconds), "text": label.strip() or "event"}
+        return {"time_s": whole_s + float(seconds), "text": label.strip() or "event"}
     except ValueError:
         raise InputError(f"--event takes SECONDS:LABEL, such as 90:stand, not {text!r}.") from None
 

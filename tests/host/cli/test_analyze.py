@@ -17,6 +17,20 @@ def rr(tmp_path):
     return "rr.txt"
 
 
+@pytest.mark.parametrize(
+    ("event", "time_s", "text"),
+    [
+        ("1:30:stand", 90, "stand"),
+        ("0:02:05.5:a:b", 125.5, "a:b"),
+        ("90:10", 90, "10"),
+        ("90:10 kg", 90, "10 kg"),
+    ],
+)
+def test_an_event_may_be_timed_as_the_axes_are(cli, rr, event, time_s, text):
+    result = json.loads(cli("analyze", rr, "--json", "--event", event).out)
+    assert result["settings"]["events"] == [{"time_s": time_s, "text": text}]
+
+
 def test_json_alone_prints_the_numbers_and_writes_nothing(cli, rr, tmp_path):
     outcome = cli("analyze", rr, "--json")
     result = json.loads(outcome.out)
