@@ -14,6 +14,7 @@ from typing import Any, Literal
 import jinja2
 
 from vagal import __version__
+from vagal.errors import OutputError
 from vagal.output import write_text
 from vagal.report import style
 from vagal.report.fonts import japanese_subset
@@ -131,6 +132,8 @@ class Page:
 
     def write(self, path: Path) -> Path:
         """Write HTML, or PDF if the name ends in .pdf. The caller has made sure that it may."""
+        if path.parent.is_file():
+            raise OutputError(f"{path.parent} is a file; name a folder for the results.")
         if path.suffix.lower() == ".pdf":
             from vagal.report.pdf import write_pdf
 

@@ -79,14 +79,14 @@ def _width(text: str, size: float, bold: bool = False) -> float:
 
 
 def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() or letter.isspace() else "?" for letter in text)
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
 def _wrap(text: str, width: float, size: float, bold: bool = False) -> list[str]:
     """Break at spaces, between Japanese characters, and inside a word that fills a line."""
     lines, used = [""], 0.0
     for word in re.findall(r" ?(?:[!-\u2e7f]+|.)", " ".join(_printable(text).split())):
-        for part in word if _width(word, size, bold) > width else [word]:
+        for part in word if _width(word.lstrip(), size, bold) > width + 0.01 else [word]:
             if used and used + _width(part, size, bold) > width + 0.01:
                 lines.append("")
                 used, part = 0.0, part.lstrip()

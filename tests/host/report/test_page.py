@@ -10,8 +10,8 @@ import pytest
 from fontTools.ttLib import TTFont
 
 from tests.support import require
-from vagal import Comment
-from vagal.report import style
+from vagal import Comment, OutputError
+from vagal.report import pdf, style
 from vagal.report.page import Page, number
 
 HOSTILE = '<script>alert("x")</script> $\\frac{ 😀'
@@ -92,3 +92,17 @@ def test_bland_altman_draws_the_bias_and_its_limits():
 
 def test_clock():
     assert [style.clock(s) for s in (59.6, 600, 3725)] == ["1:00", "10:00", "1:02:05"]
+
+
+def test_a_word_that_just_fits_a_pdf_column_stays_whole():
+    assert pdf._wrap("LF (ms²)", pdf._width("(ms²)", 7), 7) == ["LF", "(ms²)"]
+
+
+def test_a_line_break_in_a_name_is_a_space_in_the_pdf(tmp_path):
+    assert Page("a\nb", "c\td").write(tmp_path / "a.pdf").stat().st_size  # warnings are errors
+
+
+def test_a_file_given_as_the_folder_is_named(tmp_path):
+    (tmp_path / "rr.txt").touch()
+    with pytest.raises(OutputError, match="is a file; name a folder"):
+        Page("a", "b").write(tmp_path / "rr.txt" / "a.html")
