@@ -75,6 +75,8 @@ def command(
         rule=rule.value,
         segments=stretches,
     )
+    for warning in stress.warnings:
+        common.tell(f"Warning: {warning}")
     if save_baseline:
         if stress.baseline is None:
             raise InputError(f"There is no baseline to save. {stress.reasons['baseline']}")

@@ -52,7 +52,7 @@ def build_page(result: dict[str, Any], plotted: Plotted) -> Page:
             ("Coverage", metrics["coverage_pct"], "%"),
             ("Mean interval error", metrics["mean_error_ms"], "ms"),
             (f"Errors over {LARGE_ERROR_MS} ms", metrics["large_errors_pct"], "%"),
-            ("RMSSD, A against B", result["paired_indices"]["rmssd_ms"]["difference_pct"], "%"),
+            ("RMSSD error", result["paired_indices"]["rmssd_ms"]["difference_pct"], "%"),
         ]
     )
     page.text(

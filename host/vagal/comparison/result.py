@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vagal import __version__
+from vagal.analysis.prepare import Source, as_input
 from vagal.comparison.clock import Clock, find_clock, settle_clock
 from vagal.comparison.pairing import Pairs, pair_intervals
 from vagal.data import Beats, Floats, Input, Windows
@@ -24,9 +25,11 @@ WINDOW_COLUMNS = ("hr_bpm", "cvrr_pct", "nep", "breaths_per_min", "lambda")
 
 _FEW_PAIRS = 100
 _LEAST_PAIRS = 3
+_UNRELATED_SHARE = 0.9  # unrelated series err by 1.4 times their median deviation
+_SMALL_ERROR_MS = 10
 
 
-def compare(a: Input | Beats, b: Input | Beats, *, offset_s: float | None = None) -> Comparison:
+def compare(a: Source, b: Source, *, offset_s: float | None = None) -> Comparison:
     """Judge `a` by the reference `b`.
 
     The clocks are matched by the pattern of the intervals. If they are known to run together, as
@@ -111,6 +114,15 @@ class Comparison:
         warnings = []
         if len(self._pairs) < _FEW_PAIRS:
             warnings.append(f"Only {len(self._pairs)} intervals were paired: record for longer.")
+        pairs = self._pairs
+        if len(pairs) >= _LEAST_PAIRS and np.median(np.abs(pairs.error_ms)) > max(
+            _UNRELATED_SHARE * float(np.median(np.abs(pairs.b_ms - np.median(pairs.b_ms)))),
+            _SMALL_ERROR_MS,
+        ):
+            warnings.append(
+                "The errors are as large as the intervals' own variation: either A follows the "
+                "heart poorly, or the offset is wrong."
+            )
         if self._clock.jumps:
             warnings.append(
                 "Part of the recording matches at another offset, as when a list of intervals has "
@@ -198,10 +210,8 @@ class Comparison:
         return build_page(self.to_dict(), plotted).write(Path(path))
 
 
-def _with_beats(source: Input | Beats) -> tuple[Input, Beats]:
-    if not isinstance(source, Input | Beats):
-        raise InputError(f"Compare what `read` returns, or Beats, not a {type(source).__name__}.")
-    source = with_beats(Input(beats=source) if isinstance(source, Beats) else source)
+def _with_beats(source: Source) -> tuple[Input, Beats]:
+    source = with_beats(as_input(source))
     assert source.beats is not None
     return source, source.beats
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vagal.analysis.prepare import Source
 from vagal.analysis.series import nn_series
 from vagal.breath import breathing_on_grid
-from vagal.data import Beats, Bools, Floats, Input, Signal
+from vagal.data import Beats, Bools, Floats, Input
 from vagal.errors import InputError
 from vagal.running import TICK_S, Evidence, breath_columns, gather
 from vagal.uses.answer import Answer
@@ -97,8 +98,8 @@ class Scoring:
     breaths_per_min: float | None  # as the intervals show it
 
 
-def assess_sleep(source: Input | Beats | Signal) -> Night:
-    """Screen one night, given as what `read` returns, as beats, or as an ECG."""
+def assess_sleep(source: Source) -> Night:
+    """Screen one night, given as a path, as what `read` returns, as beats, or as an ECG."""
     source, beats = prepared(source)
     if source.duration_s > _MOST_INPUT_S:
         raise InputError(f"The input lasts {span(source.duration_s)}; give one night at a time.")

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from vagal.analysis.caveats import is_irregular
 from vagal.analysis.intervals import Intervals
+from vagal.analysis.prepare import Source
 from vagal.analysis.series import nn_series
-from vagal.data import Beats, Bools, Floats, Input, Signal
+from vagal.analysis.settings import Settings
+from vagal.data import Beats, Bools, Floats, Input
 from vagal.errors import InputError
 from vagal.running import TICK_S, state_inputs
 from vagal.uses.answer import Answer
@@ -77,6 +80,7 @@ class Stress(Answer):
     episodes: tuple[Episode, ...]
     segments: tuple[SegmentResult, ...]
     reasons: dict[str, str]
+    warnings: tuple[str, ...] = ()
 
     _use = "stress"
 
@@ -101,6 +105,7 @@ class Stress(Answer):
             "baseline_s": self.baseline_s,
             "summary": self.summary,
             "reasons": self.reasons,
+            "warnings": list(self.warnings),
             "episodes": [asdict(episode) for episode in self.episodes],
             "segments": [asdict(segment) for segment in self.segments],
             "accuracy": stored("stress")["accuracy"],
@@ -116,7 +121,7 @@ class Stress(Answer):
 
 
 def assess_stress(
-    source: Input | Beats | Signal,
+    source: Source,
     *,
     baseline_s: float = 180,
     baseline: Baseline | None = None,
@@ -126,7 +131,7 @@ def assess_stress(
     """Judge each 5 s as the board does.
 
     Args:
-        source: What `read` returns, beats, or an ECG.
+        source: A path, what `read` returns, beats, or an ECG.
         baseline_s: How long the person rests at the start, 30 to 1800 s.
         baseline: A saved baseline, used from the first beat in place of that rest.
         rule: Which rule decides `state`, the alert and the episodes.
@@ -134,6 +139,10 @@ def assess_stress(
     """
     if rule not in _RULES:
         raise InputError(f"The rule must be 'ours' or 'thesis', not {rule!r}.")
+    if not isinstance(baseline, Baseline | None):
+        raise InputError(f"`baseline` must be a Baseline, as from Baseline.load, not {baseline!r}.")
+    if not all(isinstance(segment, Segment) for segment in segments or ()):
+        raise InputError("`segments` must be a list of Segment(name, start_s, end_s).")
     least_s, most_s = _BASELINE_S
     if not least_s <= baseline_s <= most_s:
         raise InputError(f"The baseline must last {least_s} to {most_s} s, not {baseline_s:g}.")
@@ -175,7 +184,17 @@ def assess_stress(
         episodes=_episodes(time_s, states),
         segments=results,
         reasons=_reasons(states, measured, baseline_s, source.duration_s),
+        warnings=_warnings(source, beats),
     )
+
+
+def _warnings(source: Input, beats: Beats) -> tuple[str, ...]:
+    if is_irregular(nn_series(beats, Settings(correction="none"), source.block_starts_s)):
+        return (
+            "The rhythm is very irregular. Deep breathing can do that; if a poor signal or an "
+            "arrhythmia does, these states say nothing about stress.",
+        )
+    return ()
 
 
 def _first_baseline(states: States) -> Baseline | None:

@@ -18,6 +18,8 @@ def stress_page(stress: Stress) -> Page:
     page = Page("Stress and relaxation", subtitle(stress.source))
     summary = stress.summary
     page.notice(describe_stress(stress), "warning" if stress.reasons else "info")
+    for warning in stress.warnings:
+        page.notice(warning, "warning")
     page.key_figures(
         [
             ("Stress", number(summary["stress_pct"], 0), "% of the time"),

@@ -5,24 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from vagal.analysis.intervals import Intervals, between
-from vagal.data import Beats, Bools, Floats, Input, Signal
+from vagal.analysis.prepare import Source, as_input
+from vagal.data import Beats, Bools, Floats, Input
 from vagal.detection import with_beats
-from vagal.errors import InputError
 
 _LEAST_INTERVALS = 10
 _LEAST_ROWS = 6
 
 
-def prepared(source: Input | Beats | Signal) -> tuple[Input, Beats]:
-    if isinstance(source, Beats):
-        source = Input(beats=source)
-    elif isinstance(source, Signal):
-        source = Input(heart=source)
-    elif not isinstance(source, Input):
-        raise InputError(
-            f"Give what vagal.read returns, Beats or a Signal, not {type(source).__name__}."
-        )
-    source = with_beats(source)
+def prepared(source: Source) -> tuple[Input, Beats]:
+    source = with_beats(as_input(source))
     beats = source.beats
     assert beats is not None
     return source, beats

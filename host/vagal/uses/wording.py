@@ -47,8 +47,9 @@ _VERDICTS = {
 
 def span(seconds: float) -> str:
     minutes = round(seconds / 60)
-    if seconds < 120 and round(seconds) % 60:
-        return f"{seconds:.0f} s"
+    whole, rest = divmod(round(seconds), 60)
+    if whole < 5 and rest:  # rounded to minutes, a part could seem longer than the whole
+        return f"{whole} min {rest} s" if whole > 1 else f"{seconds:.0f} s"
     return f"{minutes} min" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02} min"
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
+from vagal.analysis.prepare import Source, as_input
 from vagal.data import Input
 from vagal.detection import with_beats
 from vagal.edits import apply_edits
@@ -20,9 +21,11 @@ from vagal.writers.wfdb_record import record_files, write_wfdb
 
 What = Literal["beats", "windows", "signal", "comments", "kubios", "json", "edf", "wfdb"]
 
+_CLAIMING_ENDINGS = {".xlsx", ".xls", ".mat", ".edf", ".bdf", ".json", ".pdf", ".html", ".vagal"}
+
 
 def export(
-    source: Input,
+    source: Source,
     what: What,
     out: str | os.PathLike[str] | None = None,
     *,
@@ -32,7 +35,7 @@ def export(
     """Write an input for another tool, with edits by hand applied, and return the files written.
 
     Args:
-        source: From `read`. If it has no beats, they are detected.
+        source: A path, what `read` returns, beats or a signal. Beats are detected if need be.
         what: "beats", "windows", "signal" or "comments" as CSV; "kubios", "json", "edf" or "wfdb".
         out: The file, or the WFDB record's name. Without it, text goes to standard output.
         all_columns: For "windows", every running index and not only the main ones.
@@ -42,6 +45,9 @@ def export(
         raise InputError(f"What to export is one of {', '.join(get_args(What))}, not {what!r}.")
     if out is None and what in ("edf", "wfdb"):
         raise OutputError(f"{what.upper()} is not text; name a file with --out.")
+    if out is not None and what != "wfdb":
+        _check_ending(Path(out), what)
+    source = as_input(source)
     paths = [] if out is None else record_files(Path(out)) if what == "wfdb" else [Path(out)]
     for path in paths:
         if _is_part_of(source, path):
@@ -69,6 +75,13 @@ def export(
     with replacing(paths[0]) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         write(stream)
     return paths
+
+
+def _check_ending(path: Path, what: What) -> None:
+    """Other programs go by the ending, and would take the file for a damaged one of that kind."""
+    fitting = {"json": ".json", "edf": ".edf", "kubios": ".txt"}.get(what, ".csv")
+    if path.suffix.lower() in _CLAIMING_ENDINGS - {fitting}:
+        raise OutputError(f"`{what}` is not written as {path.suffix}; name a {fitting} file.")
 
 
 def _is_part_of(source: Input, path: Path) -> bool:

@@ -112,7 +112,7 @@ def test_the_command_writes_a_report_that_shows_names_as_text(cli, tmp_path):
     outcome = cli("compare", a, write_beats(tmp_path / "strap.csv", beat_s() + 12))
     assert outcome.code == 0
     assert "Offset      12.000 s" in outcome.out
-    page = (tmp_path / "a&b-comparison.html").read_text()
+    page = (tmp_path / "vagal-reports/a&b-comparison.html").read_text()
     assert "a&amp;b.csv" in page
     assert page.count("<img") >= 6
 
@@ -138,3 +138,10 @@ def test_the_command_on_two_channels_of_one_file(cli, data):
     refused = cli("compare", path)
     assert refused.code == 2
     assert "--channel-b" in refused.err
+
+
+def test_a_wrong_offset_is_warned_of(tmp_path):
+    a = write_beats(tmp_path / "a.csv", jittered(beat_s(), 3))
+    b = write_beats(tmp_path / "b.csv", beat_s())
+    assert compare(a, b, offset_s=0).warnings == []
+    assert "offset is wrong" in compare(a, b, offset_s=47).warnings[0]

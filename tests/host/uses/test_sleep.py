@@ -209,7 +209,7 @@ def test_hardly_any_beats_still_give_a_page(tmp_path, time_s):
 
 
 def test_an_array_is_refused():
-    with pytest.raises(InputError, match="ndarray"):
+    with pytest.raises(InputError, match="Say what the numbers are"):
         assess_sleep(np.ones(9))
 
 

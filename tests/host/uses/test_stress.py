@@ -14,6 +14,7 @@ from vagal.uses.baseline import Baseline
 from vagal.uses.segments import Segment, read_segments
 from vagal.uses.stored import stored
 from vagal.uses.stress import assess_stress
+from vagal.uses.wording import span
 from vagal_device.dsp.settings import complete
 from vagal_shared.reference.state import OUR_RULE
 
@@ -209,3 +210,27 @@ def test_arithmetic_is_told_from_rest(data):
 def test_every_city_scores_above_both_rests(data):
     scores = {part.name: part.score for part in benchmark.drive_segments()}
     assert min(scores[f"City{n}"] for n in (1, 2, 3)) > max(scores["Rest1"], scores["Rest2"])
+
+
+def test_a_very_irregular_rhythm_is_warned_of(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    assert not assess_stress(Beats.from_intervals(rr_ms=rng.normal(800, 25, 300))).warnings
+    write_beats(tmp_path / "a.csv", Beats.from_intervals(rr_ms=rng.uniform(550, 1050, 300)))
+    assert "very irregular" in assess_stress(tmp_path / "a.csv").to_dict()["warnings"][0]
+    assert "very irregular" in cli("stress", "a.csv", "--json").err
+
+
+@pytest.mark.parametrize("given_as", [{"baseline": "me.json"}, {"segments": [("a", 0, 100)]}])
+def test_an_argument_of_the_wrong_kind_is_named(given_as):
+    with pytest.raises(InputError, match=f"`{next(iter(given_as))}` must be"):
+        assess_stress(Beats(time_s=[0, 1, 2]), **given_as)
+
+
+def test_short_spans_keep_their_seconds():
+    assert [span(s) for s in (75, 120, 150, 155, 310)] == [
+        "75 s",
+        "2 min",
+        "2 min 30 s",
+        "2 min 35 s",
+        "5 min",
+    ]

@@ -174,3 +174,20 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     export(recording(), "wfdb", tmp_path / "a", force=True)
     with pytest.raises(OutputError, match="is the input"):
         export(read(tmp_path / "a"), "beats", tmp_path / "a.dat", force=True)
+
+
+@pytest.mark.parametrize(
+    ("what", "name"), [("beats", "a.XLSX"), ("signal", "a.edf"), ("edf", "a.json")]
+)
+def test_an_ending_that_claims_another_format_is_refused(what, name, tmp_path):
+    with pytest.raises(OutputError, match="is not written as"):
+        export(recording(), what, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_beats_and_paths_are_exported_too(tmp_path):
+    (first,) = export(Beats(time_s=[0, 0.8, 1.7, 2.5]), "beats", tmp_path / "a.csv")
+    (second,) = export(first, "kubios", tmp_path / "a.txt")
+    assert np.loadtxt(second) == pytest.approx([0.8, 0.9, 0.8])
+    with pytest.raises(OutputError, match="is the input"):
+        export(first, "beats", first, force=True)
