@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _PERIOD_US = const(4000)
+_HALF_US = const(_PERIOD_US // 2)
 _TICKS_MASK = const(0x3FFFFFFF)  # ticks_us wraps at 2^30
 # Subtracting this adds a period, and never leaves the small ints on the way.
 _PERIOD_BACK_US = const(0x40000000 - _PERIOD_US)
 _LEAD_US = const(500)  # a sample's slot opens this long before its tick
 _LATE_US = const(_LEAD_US + 1000)
+_STEADY_US = const(250)  # the jitter of a callback that nothing held up
 _SILENT_US = const(300_000)  # with no reading for this long, blocks go on without any
 _RING = const(128)  # 0.5 s: the longest that the main loop may be busy
 _BLOCK = const(25)
@@ -34,6 +36,7 @@ class Sampler:
         self.missing = 0  # how many those are
         self.late = 0  # how many were taken over 1 ms late
         self.lag_us = self.worst_us = 0  # from its slot's opening to the last and the latest sample
+        self.shift_us = 0  # of the slots since the start
         self.interrupted = False
         self.count = self.total = self.tail = self.last = 0
 
@@ -121,14 +124,25 @@ class Sampler:
         self.count = count % _BLOCK
         if count < _BLOCK:
             return False
-        if self.late == _BLOCK:  # the timer's phase is not where it was thought to be
-            self.due = (due - _PERIOD_BACK_US + (lag_us - _LEAD_US - _PERIOD_US)) & _TICKS_MASK
+        if self.late or self.missing:
+            self._follow_timer(times[head - 1], times[head - 2])
         if self.missing < _BLOCK:
             self.breath = self.total * 16 // (_BLOCK - self.missing)
         if not min(samples):
             self._mend_zeros()
         self.last = samples[-1]
         return True
+
+    def _follow_timer(self, latest: int, before: int) -> None:
+        """A flash write holds off the timer's interrupt, after which it ticks in another phase.
+
+        The slots follow, to either side, so that they stay within half a sample of the clock.
+        """
+        off_us = (time.ticks_diff(latest, self.due) + _HALF_US - _LEAD_US) % _PERIOD_US - _HALF_US
+        if abs(time.ticks_diff(latest, before) - _PERIOD_US) < _STEADY_US < abs(off_us):
+            shift_us = (self.shift_us + off_us + _HALF_US) % _PERIOD_US - _HALF_US
+            self.due = time.ticks_add(self.due, shift_us - self.shift_us)  # type: ignore[type-var]
+            self.shift_us = shift_us
 
     def _fill(self, at: int, ahead: int, steps: int) -> None:
         """Fill a slot, on a line to the reading `steps` after the last one, if that is near."""

@@ -50,7 +50,7 @@ ACK_EVENT = (1, 3)
 class Rig:
     """Stands in for `machine`, `bluetooth`, `time`, `os` and `gc` at once."""
 
-    IN = OUT = PULL_UP = PULL_DOWN = ATTN_11DB = PERIODIC = 0
+    IN = OUT = PULL_UP = PULL_DOWN = ATTN_11DB = PERIODIC = PWRON_RESET = 0
 
     def __init__(self):
         self.taken = self.stage = 0
@@ -114,6 +114,9 @@ class Rig:
     def ticks_diff(self, later, earlier):
         difference = (later - earlier) & 0x3FFFFFFF
         return difference if difference < 0x20000000 else difference - 0x3FFFFFFF - 1
+
+    def ticks_add(self, ticks, delta):
+        return (ticks + delta) & 0x3FFFFFFF
 
     def sleep_ms(self, duration):
         callback = self.callback

@@ -95,6 +95,23 @@ def test_a_signal_at_the_lower_rail_is_left_alone(bench):
 def test_a_timer_that_started_off_its_phase_is_not_late_for_ever(bench):
     rig = bench()
     for tick in range(200):
-        rig.tick(tick * 4000 + 2000, 2000)
+        rig.tick(tick * 4000 + 1900, 2000)
     assert (len(rig.samples), any(rig.filled)) == (200, False)
     assert rig.sampler.late == 0
+
+
+@pytest.mark.parametrize("step_us", [700, 1500, 2900, 3450])
+def test_the_slots_follow_a_timer_whose_phase_jumps_at_each_flash_write(bench, step_us):
+    rig = bench(TICKS - 1_000_000)
+    tick_us = 0
+    for _ in range(12):
+        for tick in range(150):
+            if tick == 75:
+                settled = len(rig.filled)
+            now_us = tick_us + tick * 37 % 101  # at 3450, this straddles the edge of a slot
+            rig.tick(now_us, 1000 + now_us // 4000)
+            tick_us += 4000
+        assert not any(rig.filled[settled:])
+        # The input is a ramp of one count in 4 ms: the steps have not added up.
+        assert abs(rig.samples[-1] - (999 + len(rig.samples))) <= 1
+        tick_us += 80_000 + step_us

@@ -31,6 +31,8 @@ class Chip:
         if operation == 6:
             self._change(block * _BLOCK, _ERASED)
             world.now += _ERASE_US
+            # The timer's interrupt had to wait, and its alarm then restarts the count.
+            world.next_tick = max(world.next_tick, world.now)
             world.report("erase")
         return {4: self.blocks, 5: _BLOCK}.get(operation, 0)
 
