@@ -66,9 +66,9 @@ class Radio:
         ble: Any = bluetooth.BLE()  # the stubs have several of its methods wrong
         self.ble = ble
         ble.active(True)
+        self.handles = ble.gatts_register_services(services)  # first: it may reset the name
         # Pairing is "just works", and no key is kept: bonds do not survive a reset.
         ble.config(gap_name=name, mtu=247, bond=False, le_secure=True, mitm=False, io=3)
-        self.handles = ble.gatts_register_services(services)
         self.stream, self.control, self.ack = self.handles[0]
         ble.irq(self._on_event)
 

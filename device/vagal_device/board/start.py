@@ -17,7 +17,8 @@ _DAY_MS = const(86_400_000)
 def start() -> None:
     """Run until Ctrl-C. A crash restarts the board; one that repeats leaves the REPL."""
     rtc = machine.RTC()  # its memory outlives a reset
-    crashes = len(rtc.memory())
+    # It may outlive a dip in the supply too, which is no crash.
+    crashes = 0 if machine.reset_cause() == machine.PWRON_RESET else len(rtc.memory())
     rtc.memory(b"")
     try:
         settings = settings_file.load()

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from bleak import BleakClient
+from bleak.exc import BleakGATTProtocolError, BleakGATTProtocolErrorCode
 
 from vagal.link.adapter import Adapter, Found
 from vagal.link.frames import LinkLost
@@ -16,6 +17,7 @@ _CONNECT_S = 12.0
 _PAIR_S = 6.0
 _REQUEST_S = 10.0
 _SILENCE_S = 15.0
+_NO_ROOM_S = 0.05
 
 
 class Connection:
@@ -35,11 +37,6 @@ class Connection:
         with suppress(LinkLost):
             await _limited(self._client.pair(), _PAIR_S)
 
-    async def forget_keys(self) -> None:
-        """The board keeps none, and a system that offers its old ones is turned away."""
-        with suppress(LinkLost):
-            await _limited(self._client.unpair(), _PAIR_S)
-
     async def subscribe(self, uuid: str) -> None:
         def on_notification(_: Any, data: bytearray) -> None:
             self._arrivals.put_nowait((self.adapter.now_s(), bytes(data)))
@@ -47,7 +44,17 @@ class Connection:
         await _limited(self._client.start_notify(uuid, on_notification), _REQUEST_S)
 
     async def write(self, uuid: str, data: bytes) -> None:
-        await _limited(self._client.write_gatt_char(uuid, data, response=True), _REQUEST_S)
+        await _limited(self._write(uuid, data), _REQUEST_S)
+
+    async def _write(self, uuid: str, data: bytes) -> None:
+        # While a backlog fills its buffers, NimBLE has none for a response, and refuses unread.
+        while True:
+            try:
+                return await self._client.write_gatt_char(uuid, data, response=True)
+            except BleakGATTProtocolError as error:
+                if error.code != BleakGATTProtocolErrorCode.INSUFFICIENT_RESOURCE:
+                    raise
+            await asyncio.sleep(_NO_ROOM_S)
 
     async def receive(self) -> tuple[float, bytes]:
         """The next notification, and the host's time when it came."""
@@ -66,10 +73,17 @@ async def connect(adapter: Adapter, found: Found) -> AsyncIterator[Connection]:
     connection = Connection(adapter, found)
     try:
         await _limited(connection._client.connect(), 2 * _CONNECT_S)
+        # On BlueZ, bleak tries again by itself, and reports each failed try as a disconnection.
+        while connection._client.is_connected and not connection._arrivals.empty():
+            connection._arrivals.get_nowait()
         yield connection
     finally:
         with suppress(LinkLost):
             await _limited(connection._client.disconnect(), 3.0)
+        if found.kind == "board":
+            # It keeps no keys. A system that does would not pair again, or not even connect.
+            with suppress(LinkLost):
+                await _limited(connection._client.unpair(), _PAIR_S)
 
 
 async def _limited(request: Awaitable[Any], seconds: float) -> None:

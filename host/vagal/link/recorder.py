@@ -80,6 +80,7 @@ class Recorder:
         self._continues = not force and is_recording(self.path)
         if self._continues:
             with Recording.open(self.path) as recording:
+                recording.check()
                 self._meta = recording.meta
         if not self._continues or "source" in self._meta:  # a simulation cannot be continued
             refuse_overwrite(self.path, force=force)
@@ -193,7 +194,9 @@ class Recorder:
                 self._on_loss(trouble)
             await asyncio.sleep(_RETRY_S)
         if not self._intake:
-            raise DeviceError(f"Cannot connect to {self._wanted}: {trouble or 'it went away'}.")
+            if not trouble:
+                raise not_found(self._wanted)
+            raise DeviceError(f"Cannot connect to {self._wanted}: {trouble}.")
 
     def _on_loss(self, why: str) -> None:
         assert self._intake
@@ -208,7 +211,8 @@ class Recorder:
     async def _attempt(self) -> None:
         found = await find(self._adapter, self._wanted)
         if found is None:
-            if self._intake or self._playback or self._restarts:
+            # BlueZ keeps a killed program's connection, until the board gives up on it.
+            if self._intake or self._playback or self._restarts or self._continues:
                 return
             raise not_found(self._wanted)
         self._wanted = found.name if found.kind == "board" else found.address
@@ -221,17 +225,19 @@ class Recorder:
     async def _record_board(self, connection: Connection) -> None:
         session = Session(connection)
         wants = wire.WANT_RECORDS | (0 if self._syncing else wire.WANT_RAW)
+        pairs, self._pairs = self._pairs, True
         try:
-            if self._pairs:
+            if pairs:
                 await connection.try_to_encrypt()
             await session.open(wants, _BULK_PACE if self._playback else Pace())
         except LinkLost:
             # Pairing upsets some systems, so every other failed attempt goes without it.
-            if self._pairs:
-                await connection.forget_keys()
-            self._pairs = not self._pairs
+            self._pairs = not pairs
             raise
-        self._pairs = True
+        except DeviceError as error:
+            if pairs:
+                raise
+            raise LinkLost(str(error).rstrip(".")) from None  # the board may require pairing
         info = session.info
         self._require_same("board", session.name)
         if not self._syncing and info["overrides"] != (self._overrides or {}):
@@ -290,13 +296,14 @@ class Recorder:
     async def _record_strap(self, connection: Connection, found: Found) -> None:
         if self._syncing or self._overrides:
             raise DeviceError(f"{found.name} is a chest strap: it has no journal and no settings.")
-        self._require_same("strap", found.name)
+        if not self._intake:  # later it is found by its address, maybe before its name is heard
+            self._require_same("strap", found.name)
         await connection.subscribe(_HEART_RATE_MEASUREMENT)
         now_s = self._adapter.now_s()
         intake = self._intake or self._open(
             {"device": "strap", "board": found.name, "unix_s": now_s}
         )
-        self._on_connection(found.name, now_s)
+        self._on_connection(self._meta["board"], now_s)
         # Going through what is stored gives the same beats live as a reader will find.
         clock, number = StrapClock(), 0
         for stored, unix_s, data in intake.writer.strap_measurements():

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from vagal.data import Comment
 from vagal.errors import InputError
+from vagal.recording.checking import check_meta, check_rows, check_run
 from vagal.recording.database import APPLICATION_ID, connect, reading, writing
 from vagal.recording.runs import RawBlocks, Run, Stretch, lay_out, raw_end
 from vagal_shared.protocol.records import RECORD_BYTES
@@ -59,9 +60,18 @@ class Recording:
     @property
     def meta(self) -> dict[str, Any]:
         with reading(self.path):
-            return {
+            meta = {
                 key: json.loads(text) for key, text in self._rows("SELECT key, value FROM meta")
             }
+            check_meta(meta)
+        return meta
+
+    def check(self) -> None:
+        """Raises InputError if the tables hold what no recorder writes."""
+        with reading(self.path):
+            check_rows(self._database)
+            for run in self.runs():
+                check_run(self._database, run, *self.records(run))
 
     def runs(self) -> list[Run]:
         meta = self.meta

@@ -55,7 +55,7 @@ def test_bumbles_client_reads_the_board_while_its_owner_records(tmp_path):
     assert heard[-1].sensor_contact_detected is False
 
 
-async def strap(air, intervals_1024, *, away_s=(0, 0), with_intervals=True):
+async def strap(air, intervals_1024, *, away_s=(0, 0), with_intervals=True, named_again=True):
     """Reports the beats of each second, as straps do."""
     device = await air.device("Strap 7")
     service = HeartRateService(lambda _: Theirs(0))
@@ -68,7 +68,7 @@ async def strap(air, intervals_1024, *, away_s=(0, 0), with_intervals=True):
         if second == away_s[0]:
             air.sever(device)
         if second == away_s[1]:
-            await device.start_advertising(advertising_data=advert)
+            await device.start_advertising(advertising_data=advert if named_again else advert[:7])
         new_s = (intervals_1024[(ends_s > second - 1) & (ends_s <= second)] / 1024).tolist()
         measurement = Theirs(70, True, 5, new_s if with_intervals else None)
         await device.notify_subscribers(service.heart_rate_measurement_characteristic, measurement)
@@ -147,3 +147,9 @@ def test_lost_contact_or_lost_beats_break_the_chain(between, resumes_s):
     assert clock.beats(0, 10, beat) == [(9, True), (10, False)]
     assert clock.beats(0, 11, between) == []
     assert clock.beats(0, resumes_s, beat) == [(resumes_s - 1, True), (resumes_s, False)]
+
+
+def test_a_strap_is_taken_back_before_its_name_is_heard(tmp_path):
+    """Windows reports an advertisement before the scan response that has the name."""
+    log = record_strap(tmp_path / "r.vagal", np.full(80, 1024), away_s=(20, 25), named_again=False)
+    assert (log.links.count("connected"), log.warnings) == (2, [])

@@ -56,11 +56,14 @@ class _Stack:
             if name == "mtu":
                 self._require_on()
                 self.offered_mtu = value
-            elif name not in ("gap_name", "bond", "le_secure", "mitm", "io"):
+            elif name == "gap_name":
+                world.report("name", value)
+            elif name not in ("bond", "le_secure", "mitm", "io"):
                 raise ValueError("unknown config param")
 
     def gatts_register_services(self, services: list) -> tuple:
         self._require_on()
+        world.report("name", "MPY ESP32")  # as newer releases of ESP-IDF do
         described = []
         for uuid, characteristics in services:
             first = 100 + len(self.values)
