@@ -143,6 +143,7 @@ class Board:
             "tag": journal.tag,
             "block": self.pipeline.block,
             "record": journal.end,
+            "page": journal.end_page,
             "fresh": fresh,
             "settings": self.dsp,
             "overrides": self.overrides,

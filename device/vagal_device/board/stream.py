@@ -135,7 +135,7 @@ class Stream:
 
         while True:
             if source:
-                pack_into(wire.BEGIN_LAYOUT, head, 0, wire.BEGIN, 0, what, length, 0, 0)
+                pack_into(wire.BEGIN_LAYOUT, head, 0, wire.BEGIN, 0, what, length, self.page, 0)
                 yield head
                 frame[0] = wire.PART
                 for _ in range((length + size - 1) // size):

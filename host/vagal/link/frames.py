@@ -29,6 +29,7 @@ class Records:
     first: int  # the first one's number
     records: list[bytes]
     tag: int | None = None  # given by a journal page
+    page: int = 0  # and its number
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Decoder:
         if what == wire.STRETCH:
             self._block, self._raw = block, b""
             return StretchStart(block, record, data)
-        return decode_page(data) if what == wire.PAGE else None
+        return decode_page(data, block) if what == wire.PAGE else None
 
     def _take_raw(self, payload: bytes) -> Raw | None:
         if self._block is None:
@@ -141,14 +142,15 @@ class Decoder:
         return Raw(self._block - count, data)
 
 
-def decode_page(page: bytes) -> Records | DamagedPage:
+def decode_page(page: bytes, number: int = 0) -> Records | DamagedPage:
     if len(page) != wire.PAGE_BYTES:
         return DamagedPage()
     checksum, run, first, count, _, tag = struct.unpack_from(wire.PAGE_LAYOUT, page)
     if checksum != zlib.crc32(page[4:]):
         return DamagedPage()
     starts = range(RECORD_BYTES, (count + 1) * RECORD_BYTES, RECORD_BYTES)
-    return Records(run, first, [page[start : start + RECORD_BYTES] for start in starts], tag)
+    records = [page[start : start + RECORD_BYTES] for start in starts]
+    return Records(run, first, records, tag, number)
 
 
 def _status(frame: bytes) -> Status:

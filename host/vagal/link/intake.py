@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,6 @@ from vagal.output import free_path
 from vagal.recording.runs import BLOCKS_PER_S, RawBlocks
 from vagal.recording.writer import RecordingWriter
 from vagal_shared.protocol import records, wire
-
-_WORTH_KEEPING = 256  # records from before a recording; fewer are the fitting of the sensor
 
 
 class Intake:
@@ -31,6 +30,8 @@ class Intake:
         self._listener = listener
         self._origin: dict[str, Any] | None = writer.meta.get("origin")
         self._held: list[Records] = []
+        # The live runs since the host last caught up, each with its first sight's next page.
+        self._behind: list[list[int]] = writer.meta.get("behind", [])
         self._offsets: dict[int, int] = {}
         self._info: dict[str, Any] = {}
         self._next_record: int | None = None
@@ -41,6 +42,9 @@ class Intake:
         self._info = info
         self._next_record = None
         self._catching_up = True
+        self._held = [held for held in self._held if held.tag is not None]
+        if all(run != info["run"] for run, _ in self._behind):
+            self._set_behind([*self._behind, [info["run"], info.get("page", 0)]])
         self.writer.add_live_run(info)
         self.writer.add_anchor(info["run"], info["block"], unix_s, None)
         self._lay_out()
@@ -96,6 +100,7 @@ class Intake:
 
     def _caught_up(self) -> None:
         self._catching_up = False
+        self._set_behind([])
         self._lay_out()
         if self._origin is None:
             # Time 0 is fixed from here on, for the sake of comments and edits.
@@ -103,6 +108,14 @@ class Intake:
             self._set_origin({"run": first.id, "block": -first.offset_blocks, "record": 0})
         elif self._origin.get("open"):
             self._set_origin({**self._origin, "open": False})
+
+    def _set_behind(self, behind: list[list[int]]) -> None:
+        self._behind = behind
+        self.writer.set_meta("behind", behind)
+
+    def _live_run_after(self, page: int) -> int:
+        """The first that found this page already written. The board may restart during a sync."""
+        return next((run for run, end in self._behind if page < end), self._info["run"])
 
     def _set_origin(self, origin: dict[str, Any]) -> None:
         self._origin = origin
@@ -115,14 +128,14 @@ class Intake:
             self._gap |= first != self._next_record
             self._next_record = first + 1
         if count := self._count_earlier(message):
-            self._set_aside(Records(run, first, batch[:count], message.tag))
+            self._set_aside(replace(message, records=batch[:count]))
             first, batch = first + count, batch[count:]
         if not batch:
             return
         known_run = run in self._offsets
         if not known_run:
             assert message.tag is not None
-            self.writer.add_past_run(run, message.tag)
+            self.writer.add_past_run(run, message.tag, self._live_run_after(message.page))
         new = self.writer.add_records(run, first, batch)
         if not known_run:
             self._lay_out()
@@ -149,6 +162,8 @@ class Intake:
         if message.run not in earlier_runs:
             if message.run in self._offsets or not origin.get("open"):
                 return 0
+            if self._live_run_after(message.page) != origin["run"]:
+                return 0
             self._set_origin({**origin, "earlier_runs": [*earlier_runs, message.run]})
         return len(message.records)
 
@@ -159,7 +174,7 @@ class Intake:
             path = self.writer.path
             if named and path.with_name(Path(named).name).exists():
                 self.earlier = RecordingWriter.extend(path.with_name(Path(named).name))
-            elif sum(len(held.records) for held in self._held) >= _WORTH_KEEPING:
+            elif any(map(_is_good_beat, message.records)):
                 path = free_path(path.with_name(f"{path.stem}-earlier{path.suffix}"))
                 meta = {"device": "board", "board": self._info["board"]}
                 self.earlier = RecordingWriter.create(path, meta)
@@ -173,6 +188,10 @@ class Intake:
                 self.earlier.add_anchor(self._info["run"], self._origin["block"], unix_s, None)
         for held in self._held:
             if held.tag is not None:
-                self.earlier.add_past_run(held.run, held.tag)
+                self.earlier.add_past_run(held.run, held.tag, self._live_run_after(held.page))
             self.earlier.add_records(held.run, held.first, held.records)
         self._held.clear()
+
+
+def _is_good_beat(record: bytes) -> bool:
+    return record[0] == records.BEAT and bool(record[1] & records.BEAT_GOOD)

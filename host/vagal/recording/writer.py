@@ -81,12 +81,13 @@ class RecordingWriter(Recording):
             info["run"], info["tag"], json.dumps(info["settings"]), json.dumps(info),
         )  # fmt: skip
 
-    def add_past_run(self, run: int, tag: int) -> None:
-        """A run known only from the journal. It ended before the live one, in order of arrival."""
+    def add_past_run(self, run: int, tag: int, before: int) -> None:
+        """A run known only from the journal. Those before one live run go in order of arrival."""
         self._queue(
-            "INSERT OR IGNORE INTO runs SELECT ?, coalesce(max(rank), 2) - 1, ?, NULL, NULL "
+            "INSERT OR IGNORE INTO runs SELECT ?, "
+            "coalesce((SELECT rank FROM runs WHERE id = ?), max(rank), 2) - 1, ?, NULL, NULL "
             "FROM runs WHERE info IS NOT NULL",
-            run, tag,
+            run, before, tag,
         )  # fmt: skip
 
     def add_records(self, run: int, first: int, records: list[bytes]) -> list[bytes]:

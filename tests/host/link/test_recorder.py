@@ -46,13 +46,39 @@ def test_a_recording_starts_now_and_what_came_before_is_set_aside(path):
     assert waited_s == pytest.approx(400, abs=5)
 
 
-def test_the_fitting_of_the_sensor_makes_no_second_file(path):
+@pytest.mark.parametrize("worn", [True, False])
+def test_even_a_short_backlog_is_kept_if_it_has_beats(path, worn):
     async def story(board):
         await asyncio.sleep(40)
-        await Recorder(path, board.adapter).run(5)
+        return await Recorder(path, board.adapter).run(5)
+
+    summary = on_board(story, faults=Faults(leads_off=() if worn else ((-1, 99),)))
+    assert len(list(path.parent.iterdir())) == 1 + worn
+    if worn:
+        expected = (body(120).beat_s < 37).sum()
+        assert len(read_recording(summary.earlier).beats) == pytest.approx(expected, abs=5)
+
+
+def test_runs_stay_in_order_when_the_board_restarts_during_a_sync(path):
+    async def story(board):
+        for _ in range(2):
+            await asyncio.sleep(290)
+            board.cut_power(1)
+        await asyncio.sleep(10)
+        recorder = Recorder(path, board.adapter, board.name)
+        task = asyncio.create_task(recorder.sync())
+        while recorder.name is None:
+            await asyncio.sleep(0.1)
+        recorder.stop()
+        await task
+        assert len(stored(path)) < 3
+        for _ in range(2):  # a run that was seen but wrote no page, then the reverse
+            board.cut_power(1)
+            await asyncio.sleep(160)
+        await Recorder(path, board.adapter).sync()
+        assert list(stored(path)) == list(board.made)
 
     on_board(story)
-    assert [each.name for each in path.parent.iterdir()] == ["r.vagal"]
 
 
 def test_recording_again_continues_with_no_beat_missing(path):
