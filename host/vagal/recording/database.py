@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,10 @@ from vagal.errors import InputError, OutputError
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"VAGL", "big")
+_SIGNS_OF_DAMAGE = (
+    sqlite3.Error, struct.error,
+    ValueError, TypeError, LookupError, AttributeError, ArithmeticError,
+)  # fmt: skip
 
 SCHEMA = f"""
 BEGIN;
@@ -71,7 +76,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise InputError(f"{path} is damaged, or no vagal recording: {error}.") from None
 
 

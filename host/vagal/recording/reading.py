@@ -36,6 +36,7 @@ def describe_source(source: Input) -> dict[str, Any]:
 def read_recording(path: Path | str) -> Input:
     """What the device sent, with the recording's comments. Edits are not applied."""
     with Recording.open(path) as recording, reading(Path(path)):
+        recording.check()
         meta = recording.meta
         read = _read_strap if meta.get("device") == "strap" else _read_board
         source = read(recording, meta)

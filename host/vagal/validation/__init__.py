@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vagal.errors import InputError
 from vagal.recording import Recording
+from vagal.recording.database import reading
 from vagal.validation.detection import compare_detection
 from vagal.validation.indices import compare_indices
 from vagal.validation.replaying import check_replay
@@ -21,7 +22,9 @@ def validate(
 ) -> Validation:
     """Validate a board's recording. `progress` is told the share done, 0 to 1."""
     path = Path(path)
-    with Recording.open(path) as recording:
+    # A damaged checkpoint or setting shows only when it is used.
+    with Recording.open(path) as recording, reading(path):
+        recording.check()
         runs = [run for run in recording.runs() if run.settings is not None]
         if not any(len(recording.records(run)[0]) for run in runs):
             raise InputError(

@@ -109,14 +109,38 @@ def test_a_reader_cannot_write_and_text_stays_text(path):
         ("UPDATE records SET data = x'01'", "damaged"),
         ("UPDATE records SET data = 'text'", "damaged"),
         ("UPDATE runs SET settings = '{'", "damaged"),
+        ("UPDATE runs SET settings = '[]'", "impossible settings"),
+        ("UPDATE runs SET info = '5'", "damaged"),
+        ("DELETE FROM runs", "table records"),
+        ("UPDATE records SET number = 'x' WHERE number = 6", "table records"),
+        ("UPDATE records SET data = x'01010000004000000000000000000000' WHERE number = 6", "time"),
+        ("UPDATE stretches SET checkpoint = 5", "table stretches"),
+        ("UPDATE raw SET first_block = NULL WHERE first_block = 0", "table raw"),
+        ("UPDATE raw SET first_block = 4000000000 WHERE first_block = 80", "impossible time"),
+        ("INSERT INTO anchors VALUES (7, 0, 5, 1e999, NULL)", "table anchors"),
+        ("INSERT INTO strap VALUES (0, 1, 'text')", "table strap"),
+        ("INSERT INTO comments VALUES ('noon', 'lunch')", "table comments"),
+        ("INSERT INTO meta VALUES ('end_s', '[]')", "its end_s"),
+        ("INSERT INTO meta VALUES ('origin', '{}')", "its origin"),
         ("UPDATE raw SET data = x'0102' WHERE first_block = 0", "damaged"),
     ],
 )
-def test_a_newer_foreign_or_damaged_file_is_named_as_such(path, statement, message):
+def test_a_newer_foreign_or_damaged_file_is_named_as_such(cli, path, statement, message):
     with closing(sqlite3.connect(path)) as database, database:
         database.execute(statement)
     with pytest.raises(InputError, match=message):
         read_recording(path).heart.read()
+    done = cli("validate", path)
+    assert (done.code, message in done.err, done.err.count("\n")) == (2, True, 1)
+
+
+def test_what_a_later_version_may_add_is_skipped(path):
+    with RecordingWriter.extend(path) as writer:
+        writer.set_meta("colour", ["red"])
+        writer.add_records(7, 7, [b"\x63\xff" + beat(70)[2:], beat(80)])
+        writer._database.executescript("CREATE TABLE more (x); ALTER TABLE anchors ADD y")
+        writer.commit()
+    assert read_recording(path).beats.time_s.tolist() == [1, 2, 5, 6, 8]
 
 
 @pytest.mark.parametrize("size", [0, 50, 5000, 30000])
