@@ -83,8 +83,10 @@ def _require_room(
     repl: Repl, files: Mapping[str, bytes], listing: Listing, new_folders: int
 ) -> None:
     block_bytes, _, all_blocks, free_blocks = repl.value("os.statvfs('/')[:4]")
-    if free_blocks > all_blocks:  # littlefs counts some blocks twice, and the rest wraps below 0
-        free_blocks = 0
+    # MicroPython counts each folder's pair of blocks twice, and what is left may wrap below 0.
+    if free_blocks > all_blocks:
+        free_blocks -= 1 << 32
+    free_blocks += 2 * repl.value("folders('.')")
     wanted = sum(-(-len(data) // block_bytes) for data in files.values())
     held = sum(-(-size // block_bytes) for size in listing.sizes.values())
     short = wanted - held + 2 * new_folders + _SPARE_BLOCKS - free_blocks

@@ -50,6 +50,19 @@ def text(name, most):
             return file.read(most)
     except OSError:
         return None
+def journal_pages():
+    try:
+        first = int(text('journal/first', 12).decode())
+    except (AttributeError, ValueError):
+        first = 0
+    return sum(
+        page[0].isdigit() and int(page[0]) >= first
+        for folder in entries('journal')
+        if folder[1] & 0x4000
+        for page in entries('journal/' + folder[0])
+    )
+def folders(path):
+    return sum(1 + folders(path + '/' + entry[0]) for entry in entries(path) if entry[1] & 0x4000)
 def has_bluetooth():
     try:
         import bluetooth
@@ -67,7 +80,7 @@ class Survey:
     unfit: str | None  # why this MicroPython cannot run the firmware
     settings: dict[str, Any] | None  # None unless vagal wrote them
     foreign: tuple[str, ...]  # files of another program that ours would replace
-    journal_pages: int
+    journal_pages: int  # that no computer has fetched
 
 
 @dataclass(frozen=True)
@@ -109,7 +122,7 @@ def survey(repl: Repl) -> Survey:
         unfit=unfit,
         settings=settings,
         foreign=tuple(name for name in foreign if foreign[name]),
-        journal_pages=repl.value("sum(1 for _ in entries('journal'))"),
+        journal_pages=repl.value("journal_pages()"),
     )
 
 

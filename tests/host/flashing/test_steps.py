@@ -69,19 +69,23 @@ def test_a_debug_build_comes_and_goes_beside_a_full_journal(cli, plug_in):
     board = plug_in()
     assert cli("flash", "--debug").code == 0
     assert "vagal_device/dsp/rhythm.mpy" in board.files()
-    fill = (
-        "for page in range({}):\n"
-        " with open('journal/%d' % page, 'wb') as file: file.write(bytes(4096))"
-    )
-    board.put({"journal/0": b""})
-    board.run(fill.format(420))
     assert cli("flash").code == 0
+    # At its largest: a page over its bound, and a part-filled folder at either end.
+    board.put({"journal/first": b"12"})
+    board.run(
+        "for page in range(12, 12 + 433):\n"
+        " if page == 12 or page % 24 == 0: os.mkdir('journal/%d' % (page // 24))\n"
+        " with open('journal/%d/%d' % (page // 24, page), 'wb') as file: file.write(bytes(4096))"
+    )
+    board.put({"vagal_device/board/start.mpy": bytes(9000)})
+    done = cli("flash", "--mains", 60)
+    assert done.code == 0, done.err
     held = board.files()
     assert {name for name in held if not name.startswith("journal/")} == {
         *firmware(),
         "settings.json",
     }
-    assert sum(name.startswith("journal/") for name in held) >= 420
+    assert sum(name.startswith("journal/") for name in held) >= 433
 
 
 def test_flashing_again_keeps_what_is_the_users_and_removes_what_is_stale(cli, plug_in, files):
@@ -280,10 +284,11 @@ def test_erasing_asks_first_and_carries_the_settings_over(
     image = make_image(tmp_path / "a.bin")
     assert cli("flash", "--image", image, "--heart-pin", 33).code == 0  # not needed, not written
     before = settings_on(board)
-    board.put({"journal/0": b"a night"})
+    pages = {f"journal/{page // 24}/{page}": b"a night" for page in range(21, 27)}
+    board.put(pages | {"journal/first": b"22"})
 
     unasked = cli("flash", "--image", image, "--erase")
-    assert (unasked.code, "--yes" in unasked.err, "1 page" in unasked.err) == (2, True, True)
+    assert (unasked.code, "--yes" in unasked.err, "5 page" in unasked.err) == (2, True, True)
     monkeypatch.setattr("sys.stdin.isatty", lambda: True)
     monkeypatch.setattr("typer.confirm", lambda question, err: False)
     assert "Nothing was erased" in cli("flash", "--image", image, "--erase").err
@@ -293,5 +298,5 @@ def test_erasing_asks_first_and_carries_the_settings_over(
     board.bootloader.fastest_baud = 115200
     assert cli("flash", "--image", image, "--erase").code == 0
     assert (board.bootloader.bauds[0], board.bootloader.bauds[-1]) == (460800, 115200)
-    assert "journal/0" not in board.files()
+    assert "journal/first" not in board.files()
     assert settings_on(board) == before
