@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
 from vagal.analysis.settings import Settings, pace
@@ -12,26 +11,6 @@ from vagal.edits import apply_edits
 from vagal.errors import InputError
 
 _LONGEST_DAYS = 62
-
-
-Source = Input | Beats | Signal | str | os.PathLike[str]
-
-
-def as_input(source: Source) -> Input:
-    if isinstance(source, str | os.PathLike):
-        from vagal.readers import read
-
-        return read(source)
-    if isinstance(source, Beats):
-        return Input(beats=source)
-    if isinstance(source, Signal):
-        return Input(heart=source)
-    if not isinstance(source, Input):
-        raise InputError(
-            "Say what the numbers are: Beats.from_intervals(rr_ms=...), Beats(time_s=...), "
-            "Beats.from_samples(index=..., fs_hz=...) or Signal(samples, fs_hz=...)."
-        )
-    return source
 
 
 def prepare(source: Input, settings: Settings) -> Input:

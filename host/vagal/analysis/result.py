@@ -21,7 +21,7 @@ from vagal.analysis.correction import Correction
 from vagal.analysis.events import Response, respond
 from vagal.analysis.intervals import KIND_NAMES, Intervals, covered_s
 from vagal.analysis.measures import Measures
-from vagal.analysis.prepare import Source, as_input, prepare, span_of
+from vagal.analysis.prepare import prepare, span_of
 from vagal.analysis.resampling import detrend
 from vagal.analysis.series import Series, build_series, selected
 from vagal.analysis.settings import Method, Settings
@@ -30,6 +30,7 @@ from vagal.analysis.wavelets import Rsa, Wavelet, gabor_power, track_rsa
 from vagal.data import Comment, Input, Windows
 from vagal.edits import saved_settings
 from vagal.errors import InputError
+from vagal.readers import Source, as_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

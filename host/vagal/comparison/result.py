@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from vagal import __version__
-from vagal.analysis.prepare import Source, as_input
 from vagal.comparison.clock import Clock, find_clock, settle_clock
 from vagal.comparison.pairing import Pairs, pair_intervals
 from vagal.data import Beats, Floats, Input, Windows
 from vagal.detection import with_beats
 from vagal.errors import InputError
 from vagal.output import refuse_overwrite
+from vagal.readers import Source, as_input
 
 LARGE_ERROR_MS = 50
 PAIRED_INDICES = ("mean_hr_bpm", "sdnn_ms", "rmssd_ms", "pnn50_pct")

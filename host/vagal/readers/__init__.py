@@ -6,7 +6,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from vagal.data import Input, Sensor
+from vagal.data import Beats, Input, Sensor, Signal
 from vagal.errors import InputError
 from vagal.readers.acq import is_acq, read_acq
 from vagal.readers.edf import is_edf, read_edf
@@ -17,6 +17,8 @@ from vagal.readers.text import open_text
 from vagal.readers.text_formats import read_text
 from vagal.readers.wfdb_record import is_wfdb, read_wfdb
 from vagal.readers.workbook import read_workbook
+
+Source = Input | Beats | Signal | str | os.PathLike[str]
 
 _LABCHART_SUFFIXES = (".adicht", ".adidat", ".adibin")
 _UNREAD_SIGNATURES = {
@@ -68,6 +70,22 @@ def read(
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
     return replace(source, path=path)
+
+
+def as_input(source: Source) -> Input:
+    """Whatever the public calls take."""
+    if isinstance(source, str | os.PathLike):
+        return read(source)
+    if isinstance(source, Beats):
+        return Input(beats=source)
+    if isinstance(source, Signal):
+        return Input(heart=source)
+    if not isinstance(source, Input):
+        raise InputError(
+            "Say what the numbers are: Beats.from_intervals(rr_ms=...), Beats(time_s=...), "
+            "Beats.from_samples(index=..., fs_hz=...) or Signal(samples, fs_hz=...)."
+        )
+    return source
 
 
 def _read(path: Path, options: Options) -> Input:

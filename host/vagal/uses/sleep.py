@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vagal.analysis.prepare import Source
 from vagal.analysis.series import nn_series
 from vagal.breath import breathing_on_grid
 from vagal.data import Beats, Bools, Floats, Input
 from vagal.errors import InputError
+from vagal.readers import Source
 from vagal.running import TICK_S, Evidence, breath_columns, gather
 from vagal.uses.answer import Answer
 from vagal.uses.features import EPOCH_S, Epochs, describe_epochs

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from vagal.analysis.caveats import is_irregular
 from vagal.analysis.intervals import Intervals
-from vagal.analysis.prepare import Source
 from vagal.analysis.series import nn_series
 from vagal.analysis.settings import Settings
 from vagal.data import Beats, Bools, Floats, Input
 from vagal.errors import InputError
+from vagal.readers import Source
 from vagal.running import TICK_S, state_inputs
 from vagal.uses.answer import Answer
 from vagal.uses.baseline import Baseline

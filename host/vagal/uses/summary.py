@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from vagal.analysis.intervals import Intervals, between
-from vagal.analysis.prepare import Source, as_input
 from vagal.data import Beats, Bools, Floats, Input
 from vagal.detection import with_beats
+from vagal.readers import Source, as_input
 
 _LEAST_INTERVALS = 10
 _LEAST_ROWS = 6

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
-from vagal.analysis.prepare import Source, as_input
 from vagal.data import Input
 from vagal.detection import with_beats
 from vagal.edits import apply_edits
 from vagal.errors import InputError, OutputError
 from vagal.output import refuse_overwrite, replacing
+from vagal.readers import Source, as_input
 from vagal.readers.wfdb_record import files_of
 from vagal.writers import tables
 from vagal.writers.edf import write_edf
