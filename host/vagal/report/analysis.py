@@ -65,7 +65,9 @@ def _summary(page: Page, analysis: Analysis) -> None:
     page.key_figures((labels.LABELS[name], metrics[name], labels.unit(name)) for name in names)
     _add(page, courses.overview(analysis))
     if analysis.phases:
-        _stretch_table(page, analysis.phases[:_MOST_LISTED], "From each comment to the next", False)
+        _stretch_table(
+            page, analysis, analysis.phases[:_MOST_LISTED], "From each comment to the next", False
+        )
 
 
 def _plain_sentences(analysis: Analysis) -> list[str]:
@@ -181,7 +183,8 @@ def _courses(page: Page, analysis: Analysis) -> None:
             [*header, "HR before (bpm)", "HR peak (bpm)"],
             (
                 (
-                    r.label + " *" * r.near_edge, clock(r.time_s), r.lf_hf_before, r.lf_hf_peak,
+                    r.label + " *" * r.near_edge, _clock(analysis, r.time_s),
+                    r.lf_hf_before, r.lf_hf_peak,
                     number(r.time_to_peak_s, 1), r.factor, r.hr_before_bpm, r.hr_peak_bpm,
                 )
                 for r in responses[:_MOST_LISTED]
@@ -228,7 +231,10 @@ def _balance(page: Page, analysis: Analysis) -> None:
     if swings:
         page.table(
             ["Time", "Balance before", "Balance after", "HR before (bpm)", "HR after (bpm)"],
-            [(clock(s.time_s), *list(vars(s).values())[1:]) for s in swings[:_MOST_LISTED]],
+            [
+                (_clock(analysis, s.time_s), *list(vars(s).values())[1:])
+                for s in swings[:_MOST_LISTED]
+            ],
             caption=_listed("Swings", len(swings)),
             folded=len(swings) > 5,
         )
@@ -264,7 +270,7 @@ def _measures(page: Page, analysis: Analysis) -> None:
         caption = _listed(
             f"Every {_length(analysis.settings.table_s)}", len(rows_5), _MOST_TABLE_ROWS
         )
-        _stretch_table(page, rows_5[:_MOST_TABLE_ROWS], caption, len(rows_5) > 12)
+        _stretch_table(page, analysis, rows_5[:_MOST_TABLE_ROWS], caption, len(rows_5) > 12)
 
 
 def _record(page: Page, analysis: Analysis) -> None:
@@ -276,7 +282,10 @@ def _record(page: Page, analysis: Analysis) -> None:
             ("File", source.path and f"{source.path.name} ({source.format})"),
             ("Channel", heart and f"{heart.name} ({source.sensor.upper()}, {heart.fs_hz:g} Hz)"),
             ("Recorded", source.started and f"{source.started:%Y-%m-%d %H:%M:%S}"),
-            ("Analysed", f"{clock(analysis.start_s)} to {clock(analysis.end_s)}"),
+            (
+                "Analysed",
+                f"{_clock(analysis, analysis.start_s)} to {_clock(analysis, analysis.end_s)}",
+            ),
             ("Subject", ", ".join(filter(None, (subject.name, subject.sex, age)))),
             ("Reading", " ".join(source.choices)),
             ("Preset", analysis.settings.preset),
@@ -285,13 +294,13 @@ def _record(page: Page, analysis: Analysis) -> None:
     if analysis.comments:
         shown = analysis.comments[:_MOST_TABLE_ROWS]
         caption = _listed("Comments", len(analysis.comments), _MOST_TABLE_ROWS)
-        rows = [(clock(comment.time_s), comment.text) for comment in shown]
+        rows = [(_clock(analysis, comment.time_s), comment.text) for comment in shown]
         page.table(["Time", "Comment"], rows, caption=caption, folded=len(rows) > 12)
     if analysis.corrections:
         page.table(
             ["Time", "Fault", "Measured (ms)", "Used (ms)"],
             (
-                (clock(fix.time_s), fix.fault, _few(fix.before_ms), _few(fix.after_ms))
+                (_clock(analysis, fix.time_s), fix.fault, _few(fix.before_ms), _few(fix.after_ms))
                 for fix in analysis.corrections[:_MOST_LISTED]
             ),
             caption=_listed("What automatic correction changed", len(analysis.corrections)),
@@ -302,15 +311,25 @@ def _record(page: Page, analysis: Analysis) -> None:
     page.text("; ".join(name + "=" + value.replace('"', "") for name, value in lines), small=True)
 
 
-def _stretch_table(page: Page, rows: list[dict[str, Any]], caption: str, folded: bool) -> None:
+def _stretch_table(
+    page: Page, analysis: Analysis, rows: list[dict[str, Any]], caption: str, folded: bool
+) -> None:
     names = [name for name in _STRETCH_COLUMNS if any(row.get(name) is not None for row in rows)]
     lead = ["label"] if "label" in rows[0] else []
     page.table(
         [*["Phase"] * len(lead), "From", *map(_STRETCH_COLUMNS.__getitem__, names)],
-        ([*map(row.get, lead), clock(row["start_s"]), *map(row.get, names)] for row in rows),
+        (
+            [*map(row.get, lead), _clock(analysis, row["start_s"]), *map(row.get, names)]
+            for row in rows
+        ),
         caption=caption,
         folded=folded,
     )
+
+
+def _clock(analysis: Analysis, time_s: float) -> str:
+    """Beside an axis in h:min, 3:46 would be read as hours."""
+    return clock(time_s, hours=analysis.end_s >= 3600)
 
 
 def _add(page: Page, plot: plots.Plot | None) -> None:

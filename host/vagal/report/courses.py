@@ -46,7 +46,13 @@ def tachogram(analysis: Analysis) -> Plot | None:
 
 def overview(analysis: Analysis) -> Plot | None:
     panels = [_heart_rate(analysis), _lambda(analysis), _state_band(analysis)]
-    return _stack(analysis, "The recording at a glance.", panels)
+    caption = "The recording at a glance."
+    if panels[-1]:
+        caption += (
+            " The state sets the heart against its baseline, as a rule the first 3 minutes: "
+            "standing or moving reads as stress too."
+        )
+    return _stack(analysis, caption, panels)
 
 
 def time_courses(analysis: Analysis) -> Plot | None:

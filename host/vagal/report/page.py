@@ -92,7 +92,8 @@ class Page:
     ) -> None:
         """Cells go through `number`. A folded table opens when its caption is clicked."""
         cells = [[number(value) for value in row] for row in rows]
-        numeric = [all(_is_numeric(row[i]) for row in cells) for i in range(len(header))]
+        columns = ([row[i] for row in cells] for i in range(len(header)))
+        numeric = [any(column) and all(map(_is_numeric, column)) for column in columns]
         self.blocks.append(
             Block("table", caption, header=header, rows=cells, numeric=numeric, folded=folded)
         )

@@ -83,3 +83,11 @@ def test_a_notebook_shows_metrics_and_figures(session):
         session.plot("pie")
     with pytest.raises(InputError, match="too short"):
         analyze(from_rr([800] * 5)).plot("spectra")
+
+
+def test_a_long_report_gives_every_time_with_its_hour(figures):
+    late = Beats(time_s=3400 + np.cumsum(wandering(600)) / 1000)
+    html = build_page(analyze(late, events=[{"time_s": 3500, "text": "stand"}])).html()
+    assert ">0:58:20<" in html
+    assert ">58:20<" not in html
+    assert "standing or moving reads as stress too" in html
