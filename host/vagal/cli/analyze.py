@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from vagal.analysis import Analysis
 
 _DEFAULT_FOLDER = Path("vagal-reports")
+_OF_ONE_RECORDING = ("subject", "from_s", "to_s", "events", "detector")
 # Without a label, 90:10 is the event "10" at 90 s.
 _CLOCK_EVENT = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:\.\d+)?):(.*)", re.S)
 
@@ -85,6 +86,16 @@ def command(
     if events:
         changes["events"] = [*(base.events if base else ()), *map(_event, events)]
     settings = (base or Settings()).replace(**changes)  # bad ones fail before a long read
+    if base and (
+        carried := [
+            n
+            for n in _OF_ONE_RECORDING
+            if n not in changes and getattr(base, n) != getattr(Settings, n)
+        ]
+    ):
+        common.tell(
+            f"{settings_path} also gives what belongs to one recording: {', '.join(carried)}."
+        )
 
     read_options = (sensor, channel, breath_channel, fs, holds)
     if study.is_study(paths) or scheduler:
@@ -135,7 +146,7 @@ def _nested(given: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
 
 
 def _event(text: str) -> dict[str, Any]:
-    """SECONDS:LABEL, or with the time as the report's axes have it: min:s or h:min:s."""
+    """SECONDS:LABEL, or with the time as min:ss or h:min:ss."""
     if clock := _CLOCK_EVENT.fullmatch(text):
         hours, minutes, seconds, label = clock.groups("")
         whole_s = 3600 * int(hours or 0) + 60 * int(minutes)

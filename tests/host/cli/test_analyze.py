@@ -26,7 +26,7 @@ def rr(tmp_path):
         ("90:10 kg", 90, "10 kg"),
     ],
 )
-def test_an_event_may_be_timed_as_the_axes_are(cli, rr, event, time_s, text):
+def test_an_event_may_be_timed_in_minutes(cli, rr, event, time_s, text):
     result = json.loads(cli("analyze", rr, "--json", "--event", event).out)
     assert result["settings"]["events"] == [{"time_s": time_s, "text": text}]
 
@@ -112,3 +112,9 @@ def test_a_bad_flag_is_one_sentence(cli, rr, flags, message):
     outcome = cli("analyze", rr, "--json", *flags)
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err.splitlines()[-1]
+
+
+def test_settings_from_another_recording_say_what_they_bring(cli, rr, tmp_path):
+    (tmp_path / "old.toml").write_text('to_s = 200\nfrom_s = 9\nsubject = { name = "A07" }')
+    outcome = cli("analyze", rr, "--json", "--settings", "old.toml", "--from", "0")
+    assert "belongs to one recording: subject, to_s." in outcome.err
