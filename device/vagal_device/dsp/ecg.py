@@ -192,7 +192,8 @@ class EcgDetector(Detector):
         """Noise can pass for a beat now and then, but not for the same beat time after time."""
         context = self.context
         # A noisy trace far below the baseline's sway is what a loose electrode picks up.
-        faint = context.flank_log > -60 and size_log + 16 < log16(self.highest - self.lowest)
+        sway = max(self.highest - self.lowest, 80)  # so a QRS under 8 counts is always small
+        faint = context.flank_log > -60 and size_log + 16 < log16(sway)
         if context.has_twin():  # the rate is too high to follow, and would come out halved
             self.trust = 0
         elif faint or odds < SURE:

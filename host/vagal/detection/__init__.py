@@ -13,6 +13,8 @@ from vagal.errors import InputError
 
 Engine = Literal["host", "device"]
 
+_EDGE_S = 0.05
+
 
 def detect_beats(signal: Signal, *, sensor: Sensor = "ecg", engine: Engine = "host") -> Beats:
     """The heartbeats in a signal of any unit; none, or none good, if it holds no heartbeat.
@@ -27,7 +29,10 @@ def detect_beats(signal: Signal, *, sensor: Sensor = "ecg", engine: Engine = "ho
     if engine == "device":
         from vagal.replay import detect_on_device
 
-        return detect_on_device(signal, sensor=sensor)
+        beats = detect_on_device(signal, sensor=sensor)
+        # The signal's end cuts a complex through, or makes a step that looks like one.
+        whole = beats.time_s < signal.duration_s - _EDGE_S
+        return Beats(time_s=beats.time_s, good=beats.good & whole, after_gap=beats.after_gap)
     if sensor == "bcg":
         from vagal.detection.bcg import detect
     elif sensor == "pulse":

@@ -132,6 +132,12 @@ def _through_another_lead(rng, mv, beat_s):
     mv = mv - ndimage.uniform_filter1d(mv, FS_HZ)
     if rng.random() < 0.25:  # a small QRS between tall P and T waves
         mv = mv * (1 - rng.uniform(0.3, 0.7) * _after_beats(beat_s, 0, 0.05))
+    slow = len(beat_s) > 1 and np.median(np.diff(beat_s)) > 0.5
+    if rng.random() < 0.15 and slow:  # a P wave as tall as the QRS
+        size = np.median(np.ptp(mv.reshape(-1, 2 * FS_HZ), axis=1))
+        sinus_s = beat_s[np.diff(beat_s, prepend=-9) > 0.85 * np.median(np.diff(beat_s))]
+        p_waves = _after_beats(sinus_s, -rng.uniform(0.13, 0.26), rng.uniform(0.018, 0.035))
+        mv = mv + size * rng.uniform(0.3, 1.3) * rng.choice([-1, 1]) * p_waves
     if rng.random() < 0.5:  # turning the phase makes one-sided waves two-sided
         mv = np.real(signal.hilbert(mv) * np.exp(1j * rng.uniform(-1.2, 1.2)))
     if rng.random() < 0.3:  # an analogue front end

@@ -179,6 +179,13 @@ def test_people_from_another_database(data, engine):
     assert pooled((ecg_records.load(CAPNOBASE, n).cut(0, 120) for n in names), engine).f1_pct > 99.5
 
 
+@engines
+def test_the_qrs_is_timed_where_the_p_wave_is_as_tall(data, engine):
+    record = ecg_records.load(MITDB, "108").cut(300, 600)
+    beats = detect_beats(record.signal, engine=engine)
+    assert ecg_records.score(record, beats.time_s).f1_pct > 99
+
+
 def test_device_rmssd_agrees_with_the_reference_at_500_hz(data):
     differences_ms = []
     for person in ("s00", "s04", "s06", "s10", "s16", "s24", "s28"):
