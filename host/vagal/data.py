@@ -198,6 +198,11 @@ class Input:
     beats_added: int = 0  # by hand, in `vagal review`
     beats_deleted: int = 0
 
+    def __post_init__(self) -> None:
+        for name, kind in (("heart", Signal), ("breath", Signal), ("beats", Beats)):
+            if not isinstance(getattr(self, name), kind | None):
+                raise InputError(f"`{name}` must be a vagal.{kind.__name__}, which has its units.")
+
     @property
     def duration_s(self) -> float:
         last_beat_s = float(self.beats.time_s[-1]) if self.beats else 0.0

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from vagal import Beats, InputError, OutputError, Signal, adc, output
+from vagal import Beats, Input, InputError, OutputError, Signal, adc, output, read
 
 
 def test_three_ways_to_give_beats_agree():
@@ -25,6 +25,7 @@ def test_three_ways_to_give_beats_agree():
         (lambda: Beats(time_s=[1, 2], good=[True]), "each of the 2 beats"),
         (lambda: Signal(np.zeros((9, 2)), fs_hz=250), "one channel"),
         (lambda: Signal(np.zeros(9), fs_hz=0), "above 0 Hz"),
+        (lambda: Input(heart=np.zeros(9)), "must be a vagal.Signal"),
     ],
 )
 def test_bad_arrays_are_refused_with_their_cause(make, cause):
@@ -83,3 +84,9 @@ def test_nothing_is_overwritten_unasked_or_half_written(tmp_path):
     with pytest.raises(OutputError, match="No space left"):
         fill_the_disk()
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("a.txt", "first")]
+
+
+def test_a_breathing_channel_that_a_list_cannot_have_is_refused(tmp_path):
+    (tmp_path / "rr.txt").write_text("800\n810\n790\n")
+    with pytest.raises(InputError, match="no channel 'RESP' for --breath-channel"):
+        read(tmp_path / "rr.txt", breath_channel="RESP")

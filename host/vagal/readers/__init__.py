@@ -69,6 +69,8 @@ def read(
         ) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    if source.breath is None and (breath_channel or "none").casefold() != "none":
+        raise InputError(f"{path} has no channel {breath_channel!r} for --breath-channel.")
     return replace(source, path=path)
 
 
