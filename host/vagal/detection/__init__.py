@@ -49,6 +49,8 @@ def with_beats(source: Input, *, engine: Engine | None = None) -> Input:
     """
     from vagal.edits import apply_edits, manual_beats
 
+    if not isinstance(source, Input):
+        raise InputError("Give an Input, such as `vagal.read` returns.")
     if engine is not None:
         _check_choice("engine", engine, get_args(Engine))
     elif (tuned := manual_beats(source)) is not None:
