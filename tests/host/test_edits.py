@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vagal import Beats, Comment, Input, InputError, Signal, Subject, read, with_beats
+from vagal import Beats, Comment, Input, InputError, OutputError, Signal, Subject, read, with_beats
 from vagal.edits import apply_edits, saved_settings
 from vagal.edits.beats import edit_beats
 from vagal.edits.steps import Edits, add_up, make_row
@@ -167,3 +167,10 @@ def test_format_1_opens_for_good(path):
     )
     assert apply_edits(read(path)).beats.time_s.tolist() == [1, 2, 3, 4, 5]
     assert saved_settings(read(path)) == {"correction": "none"}
+
+
+def test_a_name_too_long_for_a_sidecar_has_no_edits_and_cannot_take_any(path):
+    source = read(path.rename(path.with_name("b" * 246 + ".csv")))
+    assert apply_edits(source) is source
+    with pytest.raises(OutputError, match="Cannot write"):
+        log(source, {"op": "add", "times_s": [5.0]})

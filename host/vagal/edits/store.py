@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 from pathlib import Path
 
 from vagal.data import Input
@@ -35,7 +36,7 @@ def location(source: Input) -> Path | None:
 
 def read_rows(source: Input) -> list[Row]:
     path = location(source)
-    if path is None or not path.is_file():
+    if path is None or not os.path.isfile(path):  # which is false for a name too long to exist
         return []
     if source.format == "vagal":
         from vagal.recording import Recording
@@ -91,7 +92,7 @@ def _original(source: Input, path: Path) -> Path:
     """A WFDB record has three names, which share their edits; its annotations have their own."""
     if source.format == "WFDB":
         header = path.with_suffix(".hea") if path.suffix == ".dat" else Path(f"{path}.hea")
-        if header.is_file():
+        if os.path.isfile(header):
             return header
     return path
 
