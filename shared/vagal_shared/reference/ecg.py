@@ -1,4 +1,4 @@
-"""Offline QRS detection in floating point. docs/ecg.md gives the method and its figures.
+"""Offline QRS detection in floating point. docs/ecg.md gives the method.
 
 One small network judges each peak of the filtered ECG by the signal around it. A second revises
 that verdict by the peak's likeness to the beats on both sides and its place among them.
