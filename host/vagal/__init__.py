@@ -4,8 +4,9 @@ The names in `__all__` are the public API; every submodule is internal. They loa
 so that the command line starts quickly.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from vagal.lazy import on_first_use
 
 __version__ = "0.1.0"
 
@@ -25,7 +26,6 @@ _NAMES = {
     "validation": ("Validation", "validate"),
     "writers": ("export",),
 }
-_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
 if TYPE_CHECKING:
     from vagal.analysis import Analysis as Analysis
@@ -60,12 +60,8 @@ if TYPE_CHECKING:
     from vagal.validation import validate as validate
     from vagal.writers import export as export
 else:
-    __all__ = sorted(_HOMES)
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'vagal' has no attribute {name!r}")
-        return getattr(import_module(f"vagal.{_HOMES[name]}"), name)
+    __all__ = sorted(name for names in _NAMES.values() for name in names)
+    __getattr__ = on_first_use(__name__, _NAMES)
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,4 +1,4 @@
-"""The streaming QRS detector. docs/ecg.md gives the method and its figures.
+"""The streaming QRS detector. docs/ecg.md gives the method.
 
 Each peak of the filtered ECG waits 0.28 s for what follows it. A small network then judges it from
 its size, its form, its likeness to recent beats and its place in the rhythm.

@@ -1,7 +1,8 @@
 """Finding a board or chest strap over Bluetooth, and recording it."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from vagal.lazy import on_first_use
 
 if TYPE_CHECKING:
     from vagal.link.adapter import Adapter, Found, scan
@@ -21,21 +22,14 @@ __all__ = [
     "scan",
     "watch",
 ]
-_HOMES = {
-    "Adapter": "adapter",
-    "Found": "adapter",
-    "scan": "adapter",
-    "Status": "frames",
-    "Listener": "listener",
-    "Recorder": "recorder",
-    "Summary": "recorder",
-    "Watched": "session",
-    "watch": "session",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # `secrets` is used without bleak or NumPy.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+# `secrets` is used without bleak or NumPy.
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "adapter": ("Adapter", "Found", "scan"),
+        "frames": ("Status",),
+        "listener": ("Listener",),
+        "recorder": ("Recorder", "Summary"),
+        "session": ("Watched", "watch"),
+    },
+)

@@ -48,11 +48,6 @@ def wfdb_library() -> Iterator[Any]:
         yield wfdb
 
 
-def import_wfdb() -> Any:
-    with wfdb_library() as wfdb:
-        return wfdb
-
-
 def header_of(path: Path) -> Path | None:
     """The header of the record that `path` names, with or without an extension."""
     if path.suffix == ".hea":

@@ -37,12 +37,6 @@ class Detection(NamedTuple):
     after_gap: NDArray[np.bool_]  # the time since the previous beat is no interval
 
 
-def detect_ecg(x: ArrayLike, fs_hz: float) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The beats' times in seconds, and whether each is good and follows no gap."""
-    found = find_beats(x, fs_hz)
-    return found.time_s, found.good & ~found.after_gap
-
-
 def find_beats(x: ArrayLike, fs_hz: float) -> Detection:
     """The beats in an ECG of any unit and polarity. Every sample must be finite."""
     nothing = Detection(np.empty(0), np.empty(0, dtype=bool), np.empty(0, dtype=bool))

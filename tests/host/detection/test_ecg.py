@@ -7,7 +7,7 @@ from tests.ecg_cases import heart, interval_errors_ms, rms
 from vagal.data import Signal
 from vagal.detection import ecg
 from vagal.errors import InputError
-from vagal_shared.reference.ecg import detect_ecg
+from vagal_shared.reference.ecg import find_beats
 
 
 @pytest.mark.parametrize("fs_hz", [100, 125, 128, 130.3, 200, 256, 360, 499.7, 1000, 2048, 4000])
@@ -31,10 +31,10 @@ def test_hum_at_other_rates_also_where_it_folds_down(fs_hz, mains_hz):
 
 @given(st.integers(-30, 30), st.sampled_from([-1, 1]), st.floats(-1e5, 1e5))
 def test_unit_polarity_and_offset_change_nothing(exponent, sign, offset):
-    expected_s, _ = detect_ecg(heart().mv, 250)
-    time_s, good = detect_ecg((heart().mv + offset) * sign * 10.0**exponent, 250)
+    expected_s = find_beats(heart().mv, 250).time_s
+    time_s, good, after_gap = find_beats((heart().mv + offset) * sign * 10.0**exponent, 250)
     np.testing.assert_allclose(time_s, expected_s, atol=1e-5)
-    assert good.all()
+    assert (good & ~after_gap).all()
 
 
 def test_one_wild_value_does_not_hide_the_rest():
