@@ -1,0 +1,46 @@
+"""Files as each released format version stored them must open for good. Never remake them.
+
+The recording is 40 generated seconds at 60 bpm, with 40 beats and 15 breaths a minute.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vagal
+
+
+@pytest.fixture
+def v1(tmp_path):
+    return Path(shutil.copytree(Path(__file__).parent / "v1", tmp_path / "v1"))
+
+
+def test_recording(v1):
+    source = vagal.read(v1 / "rest.vagal")
+    assert len(source.heart) == 40 * 250
+    assert np.isfinite(source.heart.read()).all()
+    assert source.breath.duration_s == 40
+    assert len(source.beats) == 40
+    assert source.beats.rr_ms == pytest.approx(1000, abs=40)
+    assert source.windows.hr_bpm[2:] == pytest.approx(60, abs=1)
+    assert np.nanmedian(source.windows.breaths_per_min) == pytest.approx(15, abs=1)
+    assert source.comments == (vagal.Comment(10, "立つ"),)
+    assert vagal.with_beats(source).beats_deleted == 1
+
+
+def test_edits_beside_a_file(v1):
+    edited = vagal.with_beats(vagal.read(v1 / "beats.csv"))
+    assert edited.beats.time_s.tolist() == [1, 2, 3, 4, 5, 6, 7]
+    assert edited.subject == vagal.Subject("S1", "f", 31)
+
+
+def test_settings(v1):
+    expected = vagal.Settings(preset="kubios", smoothing=500, from_s=60)
+    assert vagal.Settings.load(v1 / "settings.toml") == expected
+
+
+def test_baseline(v1):
+    expected = vagal.Baseline(hr_bpm=70, cvrr_pct=3.5, nep=0.5)
+    assert vagal.Baseline.load(v1 / "baseline.json") == expected
