@@ -2,7 +2,6 @@ from datetime import date, datetime, time
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 
 from tests.host.readers import made
@@ -42,6 +41,7 @@ def test_edf_plus(load):
 
 
 def test_bdf_keeps_24_bits(tmp_path):
+    pyedflib = pytest.importorskip("pyedflib")
     path = tmp_path / "a.bdf"
     header = pyedflib.highlevel.make_signal_header("EKG", "mV", 250, -8, 8, -(2**23), 2**23 - 1)
     pyedflib.highlevel.write_edf(str(path), [ECG_MV], [header])

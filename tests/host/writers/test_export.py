@@ -6,7 +6,6 @@ from datetime import datetime
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 
 from tests.host.readers import made
@@ -50,7 +49,7 @@ def test_edf_in_edflib_and_edfio(tmp_path, fs_hz):
     source = recording(fs_hz)
     (path,) = export(source, "edf", tmp_path / "a.edf")
     expected = np.nan_to_num(source.heart.read())
-    with pyedflib.EdfReader(str(path)) as edf:
+    with pytest.importorskip("pyedflib").EdfReader(str(path)) as edf:
         assert edf.getSignalLabels() == ["ECG", "belt"]
         assert edf.getSampleFrequency(0) == pytest.approx(fs_hz, rel=1e-7)
         assert (edf.getPhysicalDimension(0), edf.getPatientName()) == ("mV", "Zoe Lee")
