@@ -54,6 +54,6 @@ class HeartRate:
         try:
             for link in radio.peers:
                 if link != radio.owner:
-                    radio.ble.gatts_notify(link, self.handle, measurement)
+                    radio.ble.gatts_notify(link, self.handle, measurement)  # type: ignore[arg-type, call-arg]
         except (OSError, RuntimeError):
             pass

@@ -18,7 +18,7 @@ from vagal_shared.protocol.compat import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from io import BufferedReader
 
     from vagal_device.board.heart_rate import HeartRate
 
@@ -153,7 +153,7 @@ class Journal:
             gc.collect()
         self.release(self.end, 0)
 
-    def open_page(self, number: int) -> "Any":
+    def open_page(self, number: int) -> "BufferedReader | None":
         """The page's file, or None if a power cut left none."""
         try:
             return open(_path(number), "rb")

@@ -9,10 +9,6 @@ import machine
 from vagal_shared.protocol import wire
 from vagal_shared.protocol.compat import const
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 _CONNECT = const(1)
 _DISCONNECT = const(2)
 _WRITE = const(3)
@@ -63,10 +59,10 @@ class Radio:
         self.advert = advert
         self.response = b"\x0f\x09" + name.encode()
 
-        ble: Any = bluetooth.BLE()  # the stubs have several of its methods wrong
-        self.ble = ble
+        ble = self.ble = bluetooth.BLE()
         ble.active(True)
-        self.handles = ble.gatts_register_services(services)  # first: it may reset the name
+        # Before the name, which this may reset. The stubs have several BLE methods wrong.
+        self.handles = ble.gatts_register_services(services)  # type: ignore[arg-type]
         # Pairing is "just works", and no key is kept: bonds do not survive a reset.
         ble.config(gap_name=name, mtu=247, bond=False, le_secure=True, mitm=False, io=3)
         self.stream, self.control, self.ack = self.handles[0]
@@ -120,7 +116,9 @@ class Radio:
             self.advertising = wanted
             try:
                 self.ble.gap_advertise(
-                    200_000 if wanted else None, self.advert, resp_data=self.response
+                    200_000 if wanted else None,  # type: ignore[arg-type]
+                    self.advert,
+                    resp_data=self.response,
                 )
             except OSError:
                 self.advertising = False
@@ -128,7 +126,7 @@ class Radio:
     def notify(self, link: int, frame: "bytes | bytearray") -> bool:
         """False if the stack's buffers are full or the connection is gone."""
         try:
-            self.ble.gatts_notify(link, self.stream, frame)
+            self.ble.gatts_notify(link, self.stream, frame)  # type: ignore[arg-type, call-arg]
         except OSError:
             return False
         return True
@@ -139,7 +137,7 @@ class Radio:
         if link in self.peers:
             self.peers[link][_AGE] = _GRACE_BLOCKS - 10
         try:
-            self.ble.gap_disconnect(link)
+            self.ble.gap_disconnect(link)  # type: ignore[arg-type]
         except OSError:
             self.peers.pop(link, None)
 
