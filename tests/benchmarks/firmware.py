@@ -7,7 +7,10 @@ import numpy as np
 
 from tests.device.board import whole
 from tests.support import DATA
+from vagal.adc import to_counts
 from vagal.data import Input, Signal
+from vagal.generate.ecg import generate_ecg
+from vagal.generate.script import Phase, perform
 from vagal.readers import read
 
 ESP32_FUEL_PER_S = 137e6  # at 160 MHz, by the ratio of pystones
@@ -39,6 +42,10 @@ def main():
                 f"{sensor + ', ' + label:36}{fuel / 1e6:10.1f}{limit / 1e6:7.0f}"
                 f"{fuel / ESP32_FUEL_PER_S:13.1%}{heap:9}{whole.HEAP_BYTES:7}"
             )
+    for hr_bpm in (120, 160, 220):
+        body = perform([Phase("fast", 80, hr_bpm=hr_bpm, rsa_ms=4, mayer_ms=4, scatter_ms=2)])
+        fuel = measure("ecg", to_counts(generate_ecg(body)))["fuel_per_s"]
+        print(f"{f'ecg, MTU 23, {hr_bpm} bpm':36}{fuel / 1e6:10.1f}")
     for name in ("100", "203"):
         delays_s = whole.beat_delays_s(read(DATA / "ecg/mitdb" / name))
         median_s, late_s = np.percentile(delays_s, [50, 99])

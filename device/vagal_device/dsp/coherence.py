@@ -60,11 +60,33 @@ class Coherence:
         """Add the phase difference at `block` to the current 5 s."""
         if not self.covered[block & _MASK]:
             return
-        if not self._analytic(self.breath.values, block):
+        breath = self.breath.values
+        heart = self.intervals.values
+        real_taps = _REAL_Q14
+        imaginary_taps = _IMAGINARY_Q14
+        # Negative indices wrap, so with the centre in -128..127 no index needs a mask.
+        earlier = later = ((block + 128) & _MASK) - 128
+        breath_real = _CENTRE_Q14 * breath[earlier]
+        heart_real = _CENTRE_Q14 * heart[earlier]
+        breath_imaginary = heart_imaginary = 0
+        for k in range(100):  # both tracks in one loop, which saves a quarter of its time
+            earlier -= 1
+            later += 1
+            real = real_taps[k]
+            imaginary = imaginary_taps[k]
+            past = breath[earlier]
+            future = breath[later]
+            breath_real += real * (past + future)
+            breath_imaginary += imaginary * (past - future)
+            past = heart[earlier]
+            future = heart[later]
+            heart_real += real * (past + future)
+            heart_imaginary += imaginary * (past - future)
+        if not self._to_unit(breath_real, breath_imaginary):
             return
         real = self.real
         imaginary = self.imaginary
-        if not self._analytic(self.intervals.values, block):
+        if not self._to_unit(heart_real, heart_imaginary):
             return
         slot = self.slot
         self.cosines[slot] += (self.real * real + self.imaginary * imaginary + 131072) >> 18
@@ -72,21 +94,8 @@ class Coherence:
         self.points[slot] += 1
         self.envelope_sum += self.size_q14 >> 7  # in 1/1024 ms
 
-    def _analytic(self, values: "array[int]", block: int) -> bool:
+    def _to_unit(self, real: int, imaginary: int) -> bool:
         """Leave the unit phasor, scaled by 2^14, and its size; false if there is no signal."""
-        real_taps = _REAL_Q14
-        imaginary_taps = _IMAGINARY_Q14
-        # Negative indices wrap, so with the centre in -128..127 no index needs a mask.
-        earlier = later = ((block + 128) & _MASK) - 128
-        real = _CENTRE_Q14 * values[earlier]
-        imaginary = 0
-        for k in range(100):
-            earlier -= 1
-            later += 1
-            past = values[earlier]
-            future = values[later]
-            real += real_taps[k] * (past + future)
-            imaginary += imaginary_taps[k] * (past - future)
         shift = shift_below(max(abs(real), abs(imaginary)), 16384)
         real >>= shift
         imaginary >>= shift
