@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from vagal.data import Floats, Signal
 from vagal_shared.protocol.records import BLOCK_SAMPLES, FS_HZ
+from vagal_shared.reference.gaps import bridge
 
 MISSING = -1
 MIDSCALE = 2048
@@ -90,9 +91,7 @@ def _resample(signal: Signal, start: int, stop: int) -> Floats:
     absent = ~np.isfinite(values)
     if absent.all():
         return np.full(stop - start, np.nan)
-    if absent.any():
-        index = np.arange(len(values))
-        values = np.interp(index, index[~absent], values[~absent])
+    values = bridge(values)
     # Without its level, the filter's ripple cannot turn a large offset into a tone.
     level = np.median(values)
     resampled = level + resample_poly(

@@ -7,6 +7,7 @@ import numpy as np
 from vagal.data import Bools, Floats, Input, Signal
 from vagal_shared.reference.breathing import beat_amplitudes
 from vagal_shared.reference.coherence import GRID_HZ, covered_by, resample_beats
+from vagal_shared.reference.gaps import bridge
 
 _PIECE_S = 1800
 _MARGIN_S = 4
@@ -67,12 +68,3 @@ def _amplitudes(signal: Signal, time_s: Floats, sensor: str) -> Floats:
         at = np.minimum((local_s * signal.fs_hz).astype(int), len(values))
         amplitudes[beats] = np.where(np.append(taken, False)[at], sizes, np.nan)
     return amplitudes
-
-
-def bridge(values: Floats) -> Floats:
-    """NaN replaced by straight lines, only so that a filter can run; results there are masked."""
-    known = np.isfinite(values)
-    if known.all() or not known.any():
-        return np.nan_to_num(values)
-    places = np.arange(len(values))
-    return np.interp(places, places[known], values[known])

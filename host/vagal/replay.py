@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from vagal import adc
 from vagal.data import Beats, Sensor, Signal
 from vagal.decoding import decode_beats
-from vagal.errors import InputError
+from vagal.errors import InputError, checking_board_settings
 from vagal_device.dsp.checkpoint import Checkpoint
 from vagal_device.dsp.pipeline import Pipeline, RecordSink
 from vagal_shared.protocol import records
@@ -85,10 +85,8 @@ def run_blocks(
     `advance` is told how many more blocks are done.
     """
     sink = _Collector()
-    try:
+    with checking_board_settings():
         pipeline = Pipeline(dict(settings or {}), sink, first_block)
-    except ValueError as error:
-        raise InputError(f"The setting {error}.") from None
     if checkpoint is not None:
         restore(pipeline, checkpoint)
     samples = array("h", bytes(2 * BLOCK_SAMPLES))

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vagal.breath import breathing_on_grid, bridge
+from vagal.breath import breathing_on_grid
 from vagal.data import Beats, Bools, Floats, Input, Signal, Windows
-from vagal.errors import InputError
+from vagal.errors import checking_board_settings
 from vagal_device.dsp.settings import complete
 from vagal_shared.reference import coherence, rhythm
 from vagal_shared.reference.breathing import breaths_per_min
+from vagal_shared.reference.gaps import bridge
 from vagal_shared.reference.indices import IntervalWindows
 from vagal_shared.reference.state import track_state
 
@@ -92,10 +93,8 @@ def quality_pct(beats: Beats, told_s: Floats, tick_s: Floats) -> Floats:
 
 def gather(source: Input, settings: Mapping[str, int] | None = None) -> Evidence:
     """The host's own evidence about an input that has its beats."""
-    try:
+    with checking_board_settings():
         chosen = complete(dict(settings or {}))
-    except ValueError as error:
-        raise InputError(f"The setting {error}.") from None
     beats = source.beats if source.beats is not None else Beats(time_s=[])
     tick_s = np.arange(TICK_S, source.duration_s + 1e-6, TICK_S, dtype=np.float64)
     presence = _presence(source, tick_s)

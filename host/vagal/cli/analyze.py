@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from vagal.cli import common, inputs, study
+from vagal.cli.common import REPORTS_FOLDER
 from vagal.errors import InputError
 
 if TYPE_CHECKING:
     from vagal.analysis import Analysis
 
-_DEFAULT_FOLDER = Path("vagal-reports")
 _OF_ONE_RECORDING = ("subject", "from_s", "to_s", "events", "detector")
 # Without a label, 90:10 is the event "10" at 90 s.
 _CLOCK_EVENT = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:\.\d+)?):(.*)", re.S)
@@ -114,7 +114,7 @@ def command(
         _print_summary(analysis)
     if out or not as_json:
         common.tell("Drawing the report.")
-        report = analysis.save(out or _DEFAULT_FOLDER, force=force)["html"]
+        report = analysis.save(out or REPORTS_FOLDER, force=force)["html"]
         print(f"Report: {report}", file=sys.stderr if as_json else sys.stdout)
     if as_json:
         print(to_json(analysis.to_dict()))

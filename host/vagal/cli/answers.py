@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from vagal.cli.common import REPORTS_FOLDER
+
 if TYPE_CHECKING:
     from vagal.uses.answer import Answer
-
-_DEFAULT_FOLDER = Path("vagal-reports")
 
 
 def deliver(answer: Answer, name: str, out: Path | None, *, as_json: bool, force: bool) -> None:
@@ -18,7 +18,7 @@ def deliver(answer: Answer, name: str, out: Path | None, *, as_json: bool, force
     from vagal.output import to_json
 
     if out or not as_json:
-        report = answer.save(out or _DEFAULT_FOLDER, name=name, force=force)["html"]
+        report = answer.save(out or REPORTS_FOLDER, name=name, force=force)["html"]
         print(f"Report: {report}", file=sys.stderr if as_json else sys.stdout)
     if as_json:
         print(to_json(answer.to_dict()))

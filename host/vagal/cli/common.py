@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+REPORTS_FOLDER = Path("vagal-reports")
+
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 OutDir = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the report.")]

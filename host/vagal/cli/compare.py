@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from vagal.cli import common, inputs
+from vagal.cli.common import REPORTS_FOLDER
 from vagal.cli.detect import EngineName
 from vagal.errors import InputError
 
@@ -62,7 +63,7 @@ def command(
         common.tell(warning)
     print(to_json(comparison.to_dict()) if as_json else _summary(comparison.to_dict()))
     if out is not None or not as_json:
-        path = free_path((out or Path("vagal-reports")) / f"{a.stem}-comparison.html", force=force)
+        path = free_path((out or REPORTS_FOLDER) / f"{a.stem}-comparison.html", force=force)
         (common.tell if as_json else print)(f"Report: {comparison.save(path, force=force)}")
 
 

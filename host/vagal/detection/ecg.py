@@ -9,6 +9,7 @@ import numpy as np
 from vagal.data import Beats, Bools, Floats, Signal
 from vagal.errors import InputError
 from vagal_shared.reference.ecg import Detection, find_beats
+from vagal_shared.reference.gaps import bridge
 
 _LEAST_FS_HZ = 50
 _PIECE_S = 600.0
@@ -64,10 +65,7 @@ def _detect_piece(signal: Signal, start_s: float, stop_s: float) -> Detection:
 
 def _detect_around_gaps(samples: Floats, taken: Bools, fs_hz: float) -> Detection:
     """Straight lines carry the filters over the gaps; no beat or interval rests on one."""
-    index = np.flatnonzero(taken)
-    filled = (
-        np.interp(np.arange(len(samples)), index, samples[index]) if len(index) else np.empty(0)
-    )
+    filled = bridge(samples) if taken.any() else np.empty(0)
     time_s, good, after_gap = find_beats(filled, fs_hz)
     starts_s, stops_s = (
         np.flatnonzero(np.diff(taken, prepend=True, append=True)).reshape(-1, 2).T / fs_hz

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, get_args
 
 from vagal.data import Sensor
-from vagal.errors import InputError
+from vagal.errors import InputError, checking_board_settings
 from vagal.flashing.chips import Chip, check_pins
 from vagal.replay import SENSOR_CODES
 from vagal_device.board.settings import check
@@ -19,10 +19,8 @@ _ANY_SECRET = {"secret": "00" * 32}
 
 def with_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Every setting but the secret, as the firmware will take it."""
-    try:
+    with checking_board_settings():
         checked = check({**settings, **_ANY_SECRET})
-    except ValueError as error:
-        raise InputError(f"The setting {error}.") from None
     flat = {**checked.pop("dsp"), **checked}
     del flat["secret"]
     return flat

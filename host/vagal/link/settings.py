@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from vagal.errors import InputError
+from vagal.errors import InputError, checking_board_settings
 from vagal_device.dsp.settings import complete
 
 
@@ -13,8 +13,6 @@ def check_settings(settings: Mapping[str, int]) -> dict[str, int]:
     for name in settings:
         if name not in known:
             raise InputError(f"There is no setting {name!r}; there are {', '.join(known)}.")
-    try:
+    with checking_board_settings():
         complete(dict(settings))
-    except ValueError as error:
-        raise InputError(f"The setting {error}.") from None
     return dict(settings)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vagal.breath import bridge
 from vagal.data import Bools, Floats
 from vagal.running import TICK_S, Evidence
 from vagal.uses.summary import known, runs, typical
 from vagal_shared.reference.coherence import GRID_HZ
+from vagal_shared.reference.gaps import bridge
 from vagal_shared.reference.indices import IntervalWindows
 
 _LOW_PASS_HZ = 0.55  # above a sleeper's breathing, below the heartbeat that a BCG also carries

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from vagal import adc
 from vagal.data import Input
-from vagal.errors import DeviceError, InputError
+from vagal.errors import DeviceError, InputError, checking_board_settings
 from vagal.link.adapter import Adapter
 from vagal.link.secrets import board_name
 from vagal.replay import SENSOR_CODES
@@ -68,10 +68,8 @@ class VirtualBoard:
             **(settings or {}),
             "sensor": SENSOR_CODES[source.sensor],
         }
-        try:
+        with checking_board_settings():
             check(self.settings)
-        except ValueError as error:
-            raise InputError(f"The setting {error}.") from None
         self._counts = {_PINS["heart_pin"]: adc.to_counts(source.heart, source.sensor)}
         if self.settings["breath_channel"]:
             if source.breath is None:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.signal import resample_poly
 
+from vagal_shared.reference.gaps import bridge
+
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 
@@ -39,7 +41,7 @@ def decimate(x: Sliceable, fs_hz: float) -> tuple[Floats, Bools, float]:
         if not known.any():
             continue
         if not known.all():
-            piece = np.interp(np.arange(len(piece)), np.flatnonzero(known), piece[known])
+            piece = bridge(piece)
         # Without its level, the filter's ripple cannot turn a large offset into a tone.
         level = np.median(piece[:: len(piece) // 1000 + 1])
         slow = resample_poly(piece - level, up, down, padtype="edge") + level
